@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/queries"
+)
+
+func (c *cli) reportCommand() *cobra.Command {
+	var commands []*cobra.Command
+	for _, report := range queries.Reports() {
+		commands = append(commands, c.namedReportCommand(report))
+	}
+	return group("report NAME", "Print a named report", commands...)
+}
+
+type reportFlags struct {
+	asOf, environment, app, format *string
+	days                           *int
+	showSQL                        *bool
+	options                        map[string]*string
+}
+
+func (c *cli) namedReportCommand(report queries.Report) *cobra.Command {
+	cmd := &cobra.Command{Use: report.Name, Short: report.Summary, Args: cobra.NoArgs}
+	flags := reportFlags{
+		asOf:        cmd.Flags().String("as-of", "", "report as things stood at this time; a date means the end of that UTC day (default now)"),
+		days:        cmd.Flags().Int("days", 30, "the length of the window that ends at --as-of"),
+		showSQL:     cmd.Flags().Bool("show-sql", false, "print the query instead of running it"),
+		environment: environmentFlag(cmd), app: appFlag(cmd), format: formatFlag(cmd),
+		options: map[string]*string{},
+	}
+	cmd.Flags().Lookup("days").Hidden = !report.Windowed
+	for _, option := range report.Options {
+		if option.Choices == nil {
+			flags.options[option.Name] = cmd.Flags().String(option.Name, option.Default, option.Help)
+		} else {
+			flags.options[option.Name] = choiceFlag(cmd, option.Name, option.Default, option.Help, option.Choices)
+		}
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if !report.Windowed && cmd.Flags().Changed("days") {
+			c.warn([]string{"this report has no window, so --days is ignored"})
+		}
+		return c.runReport(cmd.Context(), report, flags)
+	}
+	return cmd
+}
+
+func (c *cli) runReport(ctx context.Context, report queries.Report, flags reportFlags) (err error) {
+	params := queries.Params{Days: *flags.days, Options: map[string]string{}}
+	for name, value := range flags.options {
+		params.Options[name] = *value
+	}
+	if params.AsOf, err = queries.ParseAsOf(*flags.asOf); err != nil {
+		return err
+	}
+	if params.Environment, err = apple.ParseEnvironment(*flags.environment); err != nil {
+		return err
+	}
+	folder, err := c.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	if *flags.app != "" {
+		app, err := folder.Config.FindApp(*flags.app)
+		if err != nil {
+			return err
+		}
+		params.AppID = app.ID
+	}
+	sql, err := report.SQL(params)
+	if err != nil {
+		return err
+	}
+	if *flags.showSQL {
+		_, err := fmt.Fprintln(c.stdout, sql)
+		return err
+	}
+	return c.print(ctx, folder, sql, *flags.format)
+}

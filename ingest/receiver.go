@@ -1,0 +1,62 @@
+// Package ingest turns what Apple sends, and what it gives when asked, into events in the stream.
+package ingest
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/config"
+	"github.com/tenure/tenure/internal/secret"
+	"github.com/tenure/tenure/internal/telemetry"
+	"github.com/tenure/tenure/pipeline/event"
+	"github.com/tenure/tenure/pipeline/stream"
+)
+
+// Route is the pattern to serve a Receiver under.
+const Route = "POST /apple/notifications"
+
+// A real notification is about 19 KB. The event made from the largest one must fit in a NATS message.
+const maxNotificationBytes = 512 << 10
+
+// A Receiver answers App Store Server Notifications, with 200 only once the stream has the event on disk.
+// A repeat is stored again; the warehouse drops it.
+type Receiver struct {
+	apps      []apple.App
+	key       *secret.Key
+	verifier  *apple.Verifier
+	telemetry *telemetry.Telemetry
+	writer    *stream.Writer[event.Notification]
+}
+
+// NewReceiver accepts notifications for the configured apps, in both environments.
+func NewReceiver(cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, t *telemetry.Telemetry) *Receiver {
+	return &Receiver{
+		apps: cfg.Identities(), key: key, verifier: verifier, telemetry: t,
+		writer: stream.NewWriter[event.Notification](s, event.NotificationSubject),
+	}
+}
+
+func (r *Receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	body, err := apple.ReadBody(w, req, maxNotificationBytes)
+	if err == nil {
+		err = r.receive(req.Context(), body)
+	}
+	if err != nil {
+		r.telemetry.Refuse(w, telemetry.Notifications, err)
+		return
+	}
+	r.telemetry.Stored.Inc()
+}
+
+func (r *Receiver) receive(ctx context.Context, body []byte) error {
+	token, err := apple.SignedPayload(body)
+	if err != nil {
+		return err
+	}
+	n, err := r.verifier.Notification(token, r.apps)
+	if err != nil {
+		return err
+	}
+	return r.writer.Write(ctx, notificationEvent(r.key, n))
+}

@@ -1,0 +1,155 @@
+// Package config reads tenure.yaml and the key files that it names.
+package config
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/yamlfile"
+)
+
+// DefaultFile is the configuration's name in the working folder.
+const DefaultFile = "tenure.yaml"
+
+// Config is a checked configuration. Its paths are absolute and its keys are loaded.
+type Config struct {
+	DataDir     string   `yaml:"data_dir"`
+	SecretFile  string   `yaml:"secret_file"`
+	Listen      string   `yaml:"listen"`
+	AdminListen string   `yaml:"admin_listen"`
+	Currency    string   `yaml:"currency"`
+	Apps        []App    `yaml:"apps"`
+	Connect     *Connect `yaml:"connect"`
+	NATS        NATS     `yaml:"nats"`
+	Apple       Apple    `yaml:"apple"`
+	// Simulated makes every result say that it comes from the demo.
+	Simulated bool `yaml:"simulated"`
+
+	// File is the configuration's own path, as the user gave it.
+	File string `yaml:"-"`
+}
+
+// App is one app in the App Store.
+type App struct {
+	ID               int64  `yaml:"id"`
+	BundleID         string `yaml:"bundle_id"`
+	PurchaseKey      *Key   `yaml:"purchase_key"`
+	SharedSecretFile string `yaml:"shared_secret_file"`
+	RetentionFile    string `yaml:"retention_file"`
+
+	SharedSecret string `yaml:"-"`
+}
+
+// Key names a private key from App Store Connect.
+type Key struct {
+	IssuerID       string `yaml:"issuer_id"`
+	KeyID          string `yaml:"key_id"`
+	PrivateKeyFile string `yaml:"private_key_file"`
+
+	Signer *apple.SigningKey `yaml:"-"`
+}
+
+// Connect turns on the fetching of Sales and Trends reports.
+type Connect struct {
+	Key          `yaml:",inline"`
+	VendorNumber string `yaml:"vendor_number"`
+	// Schedule is a cron line, in Pacific Time unless it starts with CRON_TZ=.
+	Schedule string `yaml:"schedule"`
+	// Versions overrides the version asked for, by report name.
+	Versions map[string]string `yaml:"versions"`
+}
+
+// NATS picks an outside server. Without a URL one is embedded.
+type NATS struct {
+	URL string `yaml:"url"`
+}
+
+// Apple holds what is trusted and where Apple is.
+type Apple struct {
+	ExtraRoots         []string      `yaml:"extra_roots"`
+	RevocationChecks   bool          `yaml:"revocation_checks"`
+	MaxRequestAge      time.Duration `yaml:"max_request_age"`
+	ConnectURL         string        `yaml:"connect_url"`
+	StoreKitURL        string        `yaml:"storekit_url"`
+	StoreKitSandboxURL string        `yaml:"storekit_sandbox_url"`
+
+	Roots []*x509.Certificate `yaml:"-"`
+}
+
+func defaults() Config {
+	return Config{
+		DataDir:     "data",
+		SecretFile:  "tenure.key",
+		Listen:      "127.0.0.1:8080",
+		AdminListen: "127.0.0.1:8081",
+		Currency:    "USD",
+		Apple: Apple{
+			RevocationChecks:   true,
+			MaxRequestAge:      5 * time.Minute,
+			ConnectURL:         "https://api.appstoreconnect.apple.com",
+			StoreKitURL:        "https://api.storekit.apple.com",
+			StoreKitSandboxURL: "https://api.storekit-sandbox.apple.com",
+		},
+	}
+}
+
+// Locate applies the order of precedence: the flag, TENURE_CONFIG, the working folder.
+func Locate(flag string) string { return cmp.Or(flag, os.Getenv("TENURE_CONFIG"), DefaultFile) }
+
+// Load reads a configuration and reports all of its problems at once. It writes nothing.
+func Load(path string) (*Config, error) {
+	cfg := defaults()
+	doc, err := yamlfile.Read(path, &cfg)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no configuration at %s; run `tenure init` to write one, or name another with --config", path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	cfg.File = path
+	checker{doc: doc, dir: dir}.config(&cfg)
+	if err := doc.Err(); err != nil {
+		return nil, err
+	}
+	return &cfg, nil
+}
+
+// Identity is what Apple's payloads must carry to be this app's.
+func (a App) Identity() apple.App { return apple.App{ID: a.ID, BundleID: a.BundleID} }
+
+// Identities lists the identity of every app.
+func (c *Config) Identities() []apple.App {
+	identities := make([]apple.App, len(c.Apps))
+	for i, app := range c.Apps {
+		identities[i] = app.Identity()
+	}
+	return identities
+}
+
+// FindApp resolves an --app flag: an id, a bundle id, or nothing when there is only one app.
+func (c *Config) FindApp(name string) (App, error) {
+	known := make([]string, len(c.Apps))
+	for i, app := range c.Apps {
+		if name == app.BundleID || name == strconv.FormatInt(app.ID, 10) || name == "" && len(c.Apps) == 1 {
+			return app, nil
+		}
+		known[i] = fmt.Sprintf("%d (%s)", app.ID, app.BundleID)
+	}
+	if name == "" {
+		return App{}, fmt.Errorf("%s has several apps; choose one with --app: %s", c.File, strings.Join(known, ", "))
+	}
+	return App{}, fmt.Errorf("app %q is not in %s; use one of: %s", name, c.File, strings.Join(known, ", "))
+}

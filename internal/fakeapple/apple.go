@@ -1,0 +1,147 @@
+// Package fakeapple plays Apple, on loopback, for the tests and the demo. It keeps subscriptions, signs their
+// notifications and realtime calls, and serves reports that match them. It refuses what Apple is known to refuse.
+package fakeapple
+
+import (
+	"crypto/elliptic"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/tenure/tenure/internal/apple"
+)
+
+// Vendor is the one vendor number that the fake knows.
+const Vendor = "85000000"
+
+// App is the app that subscriptions belong to unless they are told otherwise.
+var App = apple.App{ID: 1234567890, BundleID: "com.example.simulated.atlas"}
+
+// Apple is safe for concurrent use, though each Subscription belongs to one goroutine.
+type Apple struct {
+	*Authority
+	PurchaseKey, ConnectKey *apple.SigningKey
+	// URL is the base of all of its APIs.
+	URL string
+
+	server *httptest.Server
+	client *http.Client
+
+	mu            sync.Mutex
+	subscriptions []*Subscription
+	reports       reportDesk
+	intercept     func(http.ResponseWriter, *http.Request) bool
+}
+
+// Start listens on a loopback port.
+func Start() *Apple {
+	const issuer = "00000000-0000-4000-8000-00000000f4ce"
+	a := &Apple{
+		PurchaseKey: &apple.SigningKey{IssuerID: issuer, KeyID: "PURCHASE01", Private: newKey(elliptic.P256())},
+		ConnectKey:  &apple.SigningKey{IssuerID: issuer, KeyID: "CONNECT001", Private: newKey(elliptic.P256())},
+		client:      apple.NewHTTPClient(time.Minute),
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /v1/salesReports", a.serveReport)
+	a.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		a.mu.Lock()
+		intercept := a.intercept
+		a.mu.Unlock()
+		if intercept == nil || !intercept(w, r) {
+			mux.ServeHTTP(w, r)
+		}
+	}))
+	a.URL, a.Authority = a.server.URL, NewAuthority()
+	return a
+}
+
+// Close stops listening.
+func (a *Apple) Close() {
+	a.client.CloseIdleConnections()
+	a.server.Close()
+}
+
+// Intercept shows each API request to f first. If f returns true it has answered, which is how tests stage faults.
+func (a *Apple) Intercept(f func(http.ResponseWriter, *http.Request) bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.intercept = f
+}
+
+// WriteCredentials puts iap.p8, asc.p8 and root.pem in dir.
+func (a *Apple) WriteCredentials(dir string) error {
+	write := func(name, kind string, der []byte) error {
+		return os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600)
+	}
+	return errors.Join(
+		write("iap.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.PurchaseKey.Private))),
+		write("asc.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.ConnectKey.Private))),
+		write("root.pem", "CERTIFICATE", a.Root.Raw),
+	)
+}
+
+// Config is a tenure.yaml that goes with WriteCredentials, trusts the fake, and names no real host. It ends inside
+// the `apple` section, and lets realtime calls be dated in the past.
+func (a *Apple) Config() string {
+	return fmt.Sprintf(`listen: 127.0.0.1:0
+admin_listen: 127.0.0.1:0
+apps:
+  - id: %d
+    bundle_id: %s
+    purchase_key: {issuer_id: %[3]q, key_id: %[4]q, private_key_file: iap.p8}
+    retention_file: retention.yaml
+connect: {issuer_id: %[3]q, key_id: %[5]q, private_key_file: asc.p8, vendor_number: %[6]q}
+apple:
+  extra_roots: [root.pem]
+  max_request_age: 87600h
+  connect_url: %[7]s
+  storekit_url: %[7]s/production
+  storekit_sandbox_url: %[7]s/sandbox
+`, App.ID, App.BundleID, a.PurchaseKey.IssuerID, a.PurchaseKey.KeyID, a.ConnectKey.KeyID, Vendor, a.URL)
+}
+
+// claims are read apart from apple.Claims, so that a mistake there is not mirrored here.
+type claims struct {
+	jwt.RegisteredClaims
+	Audience        string `json:"aud"`
+	BundleID        string `json:"bid"`
+	Nonce           string `json:"nonce"`
+	ProductID       string `json:"productId"`
+	OfferIdentifier string `json:"offerIdentifier"`
+	TransactionID   string `json:"transactionId"`
+}
+
+func parseToken(token string, key *apple.SigningKey, audience string) (*claims, error) {
+	var c claims
+	parsed, err := jwt.ParseWithClaims(token, &c, func(*jwt.Token) (any, error) { return &key.Private.PublicKey, nil },
+		jwt.WithValidMethods([]string{"ES256"}), jwt.WithIssuer(key.IssuerID), jwt.WithIssuedAt())
+	if err != nil {
+		return nil, err
+	}
+	if parsed.Header["kid"] != key.KeyID || parsed.Header["typ"] != "JWT" || c.Audience != audience || c.IssuedAt == nil {
+		return nil, errors.New("wrong kid, typ, aud or iat")
+	}
+	return &c, nil
+}
+
+// bearer returns the claims of a request's token, or nil if Apple would answer 401.
+func bearer(r *http.Request, key *apple.SigningKey, longest time.Duration) *claims {
+	var token string
+	if _, err := fmt.Sscanf(r.Header.Get("Authorization"), "Bearer %s", &token); err != nil {
+		return nil
+	}
+	c, err := parseToken(token, key, "appstoreconnect-v1")
+	if err != nil || c.ExpiresAt == nil || c.ExpiresAt.Sub(c.IssuedAt.Time) > longest {
+		return nil
+	}
+	return c
+}

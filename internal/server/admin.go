@@ -1,0 +1,90 @@
+package server
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/tenure/tenure/internal/table"
+	"github.com/tenure/tenure/queries"
+)
+
+const apiQueryTimeout = time.Minute
+
+func (s *Server) adminRoutes(token string) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", s.telemetry.Handler())
+	mux.Handle("POST /api/sql", requireToken(token, s.serveSQL))
+	return mux
+}
+
+func requireToken(token string, next http.HandlerFunc) http.HandlerFunc {
+	want := sha256.Sum256([]byte(token))
+	return func(w http.ResponseWriter, r *http.Request) {
+		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if got := sha256.Sum256([]byte(given)); !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			writeError(w, http.StatusUnauthorized, "send the admin token as `Authorization: Bearer <token>`")
+			return
+		}
+		next(w, r)
+	}
+}
+
+func (s *Server) serveSQL(w http.ResponseWriter, r *http.Request) {
+	var request struct {
+		SQL string `json:"sql"`
+	}
+	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 2*queries.MaxQueryBytes)).Decode(&request); err != nil || request.SQL == "" {
+		writeError(w, http.StatusBadRequest, `send JSON of the form {"sql": "SELECT …"}, with at most 256 KiB of SQL`)
+		return
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), apiQueryTimeout)
+	defer cancel()
+	// The read deadline would cancel a long query, and a client that stops reading must not hold its place for ever.
+	control := http.NewResponseController(w)
+	err := errors.Join(control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Now().Add(apiQueryTimeout+readTimeout)))
+	body := &startedWriter{ResponseWriter: w}
+	out, _ := table.NewPrinter("json", body) // fails only for an unknown format
+	w.Header().Set("Content-Type", "application/json")
+	if err == nil {
+		err = s.Query(ctx, request.SQL, out)
+	}
+	if err == nil {
+		err = out.Close()
+	}
+	switch _, refused := errors.AsType[*queries.QueryError](err); {
+	case err == nil:
+	case body.started:
+		panic(http.ErrAbortHandler) // breaks the connection, so that half a result does not look whole
+	case refused:
+		writeError(w, http.StatusBadRequest, err.Error())
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		writeError(w, http.StatusRequestTimeout, "the query ran for over a minute; narrow it, or run it with `tenure sql`, which has no limit")
+	default:
+		writeError(w, http.StatusServiceUnavailable, err.Error())
+	}
+}
+
+type startedWriter struct {
+	http.ResponseWriter
+	started bool
+}
+
+func (w *startedWriter) Write(p []byte) (int, error) {
+	w.started = true
+	return w.ResponseWriter.Write(p)
+}
+
+func writeError(w http.ResponseWriter, status int, message string) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(struct { // fails only if the client has gone
+		Error string `json:"error"`
+	}{message})
+}

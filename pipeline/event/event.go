@@ -1,0 +1,48 @@
+// Package event defines what Tenure stores in its stream. The JSON names and the subjects are a stored format: a field
+// may be added, but none changes its meaning without a new version in the subject. See docs/events.md.
+//
+// No field holds a raw identifier. Those of type Hash are keyed hashes, and those of type Sealed are encrypted.
+package event
+
+import (
+	"strconv"
+
+	"github.com/tenure/tenure/internal/apple"
+)
+
+// Subjects. A message holds one or more events of its subject's type, as JSON, one to a line.
+const (
+	AllSubjects           = "tenure.>"
+	NotificationSubject   = "tenure.v1.notification"
+	DecisionSubject       = "tenure.v1.decision"
+	ReportPartSubject     = "tenure.v1.report.part"
+	ReportFileSubject     = "tenure.v1.report.file"
+	ReportOriginalSubject = "tenure.v1.report.original"
+	ReportCheckSubject    = "tenure.v1.report.check"
+	// SnapshotPrefix is followed by the app id and the environment.
+	SnapshotPrefix = "tenure.v1.snapshot."
+)
+
+type (
+	// Millis is UNIX time in milliseconds; zero means absent.
+	Millis = apple.Millis
+	// Environment is "Production" or "Sandbox".
+	Environment = apple.Environment
+	// Hash is the first 128 bits of an identifier's HMAC-SHA-256, in hex.
+	Hash = string
+	// Sealed is encrypted with AES-256-GCM: a version byte, the nonce, the ciphertext.
+	Sealed = []byte
+	// Date is a day, written 2026-01-31.
+	Date = string
+)
+
+// Scope is the app and environment that an event belongs to.
+type Scope struct {
+	AppID       int64       `json:"app_id"`
+	Environment Environment `json:"environment"`
+}
+
+// SnapshotSubject is where the scope's snapshots are published.
+func (s Scope) SnapshotSubject() string {
+	return SnapshotPrefix + strconv.FormatInt(s.AppID, 10) + "." + s.Environment.Lower()
+}

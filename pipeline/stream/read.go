@@ -1,0 +1,120 @@
+package stream
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// readAhead bounds the bytes that a reader holds.
+const readAhead = 8 << 20
+
+// A Message is one stored message.
+type Message struct {
+	Sequence uint64
+	Subject  string
+	Body     []byte
+}
+
+// Lines yields the message's events, still encoded, each with its number from 1.
+func (m Message) Lines() iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		number := 0
+		for line := range bytes.SplitSeq(bytes.TrimSpace(m.Body), []byte("\n")) {
+			if number++; !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
+// Last returns the newest message that matches subject. Its Sequence is 0 if there is none.
+func (s *Stream) Last(ctx context.Context, subject string) (Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	raw, err := s.stream.GetLastMsgForSubject(ctx, subject)
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return Message{}, nil
+	}
+	if err != nil {
+		return Message{}, fmt.Errorf("read the stream: %w", err)
+	}
+	return Message{Sequence: raw.Sequence, Subject: raw.Subject, Body: raw.Data}, nil
+}
+
+// Follow yields, in order, every message that matches subject and comes after the given sequence, and waits for more.
+// It rides out reconnections. An error, which may be that of ctx, is the last thing it yields.
+func (s *Stream) Follow(ctx context.Context, subject string, after uint64) iter.Seq2[Message, error] {
+	return func(yield func(Message, error) bool) {
+		if err := s.follow(ctx, subject, after, yield); err != nil {
+			yield(Message{}, fmt.Errorf("read the stream: %w", err))
+		}
+	}
+}
+
+func (s *Stream) follow(ctx context.Context, subject string, after uint64, yield func(Message, error) bool) error {
+	consumer, err := s.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{
+		FilterSubjects:    []string{subject},
+		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
+		OptStartSeq:       after + 1,
+		InactiveThreshold: 30 * time.Second,
+	})
+	if err != nil {
+		return err
+	}
+	messages, err := consumer.Messages(jetstream.PullMaxBytes(readAhead))
+	if err != nil {
+		return err
+	}
+	defer messages.Stop()
+	defer context.AfterFunc(ctx, messages.Stop)()
+	for {
+		msg, err := messages.Next()
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if err != nil {
+			return err
+		}
+		meta, err := msg.Metadata()
+		if err != nil {
+			return err
+		}
+		if !yield(Message{Sequence: meta.Sequence.Stream, Subject: msg.Subject(), Body: msg.Data()}, nil) {
+			return nil
+		}
+	}
+}
+
+// Replay calls visit with every event stored so far on subject, oldest first, and returns the sequence of the last.
+// It passes over events that it cannot decode; the loader sets those aside and counts them.
+func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E) error) (uint64, error) {
+	last, err := s.Last(ctx, subject)
+	if err != nil || last.Sequence == 0 {
+		return 0, err
+	}
+	for message, err := range s.Follow(ctx, subject, 0) {
+		if err != nil {
+			return 0, err
+		}
+		for _, line := range message.Lines() {
+			var e E
+			if json.Unmarshal(line, &e) != nil {
+				continue
+			}
+			if err := visit(e); err != nil {
+				return 0, err
+			}
+		}
+		if message.Sequence >= last.Sequence {
+			break
+		}
+	}
+	return last.Sequence, nil
+}

@@ -1,0 +1,93 @@
+package warehouse
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/pipeline/event"
+)
+
+// A batch turns events into rows. Each add method checks its event first, so that a refused one leaves no row behind.
+type batch struct {
+	tables   map[string]*record
+	parts    map[partKey]bool
+	rejected int
+}
+
+func newBatch() *batch { return &batch{tables: map[string]*record{}, parts: map[partKey]bool{}} }
+
+func (b *batch) table(name string) *record {
+	if b.tables[name] == nil {
+		b.tables[name] = &record{}
+	}
+	return b.tables[name]
+}
+
+func (b *batch) add(e entry) error {
+	switch e.subject {
+	case event.NotificationSubject:
+		return decode(e.body, b.addNotification)
+	case event.DecisionSubject:
+		return decode(e.body, b.addDecision)
+	case event.ReportPartSubject:
+		return decode(e.body, b.addReportPart)
+	case event.ReportFileSubject:
+		return decode(e.body, b.addReportFile)
+	case event.ReportCheckSubject:
+		return decode(e.body, b.addReportCheck)
+	case event.ReportOriginalSubject:
+		return nil // kept in the stream only
+	}
+	if strings.HasPrefix(e.subject, event.SnapshotPrefix) {
+		return decode(e.body, b.addSnapshot)
+	}
+	return errors.New("unknown subject; a newer Tenure may have written it")
+}
+
+func decode[E any](body []byte, add func(*E) error) error {
+	var e E
+	if err := json.Unmarshal(body, &e); err != nil {
+		// The library's message may quote the content.
+		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+			return fmt.Errorf("wrong kind of value in %q", wrong.Field)
+		}
+		return errors.New("not a JSON object")
+	}
+	return add(&e)
+}
+
+func (b *batch) setAside(e entry, reason error) {
+	b.rejected++
+	r := b.table("set_aside")
+	r.number("sequence", int64(e.sequence)) //nolint:gosec // a stream never reaches 2^63 messages
+	r.number("line", int64(e.line))
+	r.text("subject", strings.ToValidUTF8(e.subject, "?"))
+	r.text("reason", reason.Error())
+	r.endRow()
+}
+
+func (r *record) scope(s event.Scope) {
+	r.number("app_id", s.AppID)
+	r.text("environment", string(s.Environment))
+}
+
+func checkScope(s event.Scope) error {
+	if s.AppID <= 0 || s.Environment != apple.Production && s.Environment != apple.Sandbox {
+		return errors.New("no app or environment")
+	}
+	return nil
+}
+
+// checkTimes stops a time that would overflow in the queries, where it would fail every report.
+func checkTimes(times ...event.Millis) error {
+	const year9000 = 221_845_392_000_000
+	for _, t := range times {
+		if t < 0 || t > year9000 {
+			return errors.New("a time is out of range")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+// Package queries answers questions about the warehouse: the metrics, which are defined in metrics/*.sql, the named
+// reports built on them, and analysts' own SQL.
+package queries
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/duckdb/duckdb-go/v2"
+
+	"github.com/tenure/tenure/internal/table"
+)
+
+// The files are read in name order, so a macro may use those of lower numbers.
+//
+//go:embed metrics
+var metrics embed.FS
+
+// concurrentQueries leaves room for the loader however many readers there are.
+const concurrentQueries = 4
+
+// An Engine runs read-only SQL. It is safe for concurrent use.
+type Engine struct {
+	db    *sql.DB
+	slots chan struct{}
+	// tableFunctions are the only ones that a query may call.
+	tableFunctions map[string]bool
+}
+
+// A Source runs read-only SQL: an Engine, or something that leads to one.
+type Source interface {
+	Query(ctx context.Context, sql string, out table.Writer) error
+}
+
+// Settings are the parts of the configuration that metrics depend on.
+type Settings struct {
+	Currency string
+}
+
+// A QueryError is the fault of the SQL, not of the warehouse.
+type QueryError struct{ Message string }
+
+func (e *QueryError) Error() string { return e.Message }
+
+// New defines the metrics as macros in the warehouse's in-memory database, so they always match this version.
+func New(ctx context.Context, db *sql.DB, settings Settings) (*Engine, error) {
+	conn, err := db.Conn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	if err := duckdb.RegisterScalarUDF(conn, "chi_square_tail", chiSquareTail{}); err != nil {
+		return nil, err
+	}
+	if _, err := conn.ExecContext(ctx, "set search_path = 'memory,warehouse,warehouse.store';"+settings.definitions()); err != nil {
+		return nil, err
+	}
+	paths, err := fs.Glob(metrics, "metrics/*.sql")
+	if err != nil {
+		return nil, err
+	}
+	for _, path := range paths {
+		text, err := metrics.ReadFile(path)
+		if err == nil {
+			_, err = conn.ExecContext(ctx, string(text))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("define %s: %w", path, err)
+		}
+	}
+	if _, err := conn.ExecContext(ctx, "set search_path = 'warehouse,memory'"); err != nil {
+		return nil, err
+	}
+	allowed, err := allowedTableFunctions(ctx, conn)
+	return &Engine{db: db, slots: make(chan struct{}, concurrentQueries), tableFunctions: allowed}, err
+}
+
+func (s Settings) definitions() string {
+	return "create macro reporting_currency() as " + literal(s.Currency) + ";"
+}
+
+// Query runs one SELECT and writes its result to out. It does not close out.
+func (e *Engine) Query(ctx context.Context, query string, out table.Writer) (err error) {
+	select {
+	case e.slots <- struct{}{}:
+		defer func() { <-e.slots }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	conn, err := e.db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if err := e.guard(ctx, conn, query); err != nil {
+		return err
+	}
+	if _, err := conn.ExecContext(ctx, "begin transaction read only"); err != nil {
+		return err
+	}
+	defer func() {
+		if _, err := conn.ExecContext(context.WithoutCancel(ctx), "rollback"); err != nil {
+			_ = conn.Raw(func(any) error { return driver.ErrBadConn }) // keeps it out of the pool
+		}
+	}()
+	rows, err := conn.QueryContext(ctx, query)
+	if err == nil {
+		defer rows.Close()
+		err = copyRows(rows, out)
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if cause, ok := errors.AsType[*duckdb.Error](err); ok && cause.Type != duckdb.ErrorTypeFatal && cause.Type != duckdb.ErrorTypeIO {
+		return &QueryError{Message: cause.Msg}
+	}
+	return err
+}
+
+func literal(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }

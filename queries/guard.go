@@ -1,0 +1,108 @@
+package queries
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// MaxQueryBytes is the longest SQL accepted.
+const MaxQueryBytes = 256 << 10
+
+const onlySelect = "only a single SELECT is allowed; the warehouse is changed through the stream alone"
+
+// DuckDB's other table functions read files, run SQL given as text, or change settings.
+var harmlessTableFunctions = []string{
+	"range", "generate_series", "unnest", "repeat", "repeat_row", "json_each", "json_tree", "histogram", "histogram_values",
+	"duckdb_columns", "duckdb_constraints", "duckdb_functions", "duckdb_keywords", "duckdb_schemas", "duckdb_tables",
+	"duckdb_types", "duckdb_views", "pragma_table_info", "pragma_version", "pg_timezone_names",
+}
+
+var readingNodes = []string{"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
+
+// allowedTableFunctions adds Tenure's own table macros to the harmless functions.
+func allowedTableFunctions(ctx context.Context, conn *sql.Conn) (map[string]bool, error) {
+	var own string
+	err := conn.QueryRowContext(ctx, `select string_agg(function_name, ' ') from duckdb_functions()
+		where function_type = 'table_macro' and not internal and schema_name = 'main'`).Scan(&own)
+	allowed := map[string]bool{}
+	for _, name := range slices.Concat(harmlessTableFunctions, strings.Fields(own)) {
+		allowed[name] = true
+	}
+	return allowed, err
+}
+
+// guard asks DuckDB's own parser what the query is. A read-only transaction with external access off is not enough:
+// it still runs `COMMIT; DELETE …`, and still reads and writes the warehouse's own file.
+func (e *Engine) guard(ctx context.Context, conn *sql.Conn, query string) error {
+	if len(query) > MaxQueryBytes {
+		return &QueryError{fmt.Sprintf("the query is longer than %d KiB", MaxQueryBytes>>10)}
+	}
+	// DuckDB stops reading at a NUL in one place and not in another.
+	if strings.ContainsRune(query, 0) || strings.ToValidUTF8(query, "") != query {
+		return &QueryError{"the query is not UTF-8 text"}
+	}
+	var serialized string
+	if err := conn.QueryRowContext(ctx, "select json_serialize_sql(?::varchar)::varchar", query).Scan(&serialized); err != nil {
+		return err
+	}
+	var parsed struct {
+		ErrorType    string            `json:"error_type"`
+		ErrorMessage string            `json:"error_message"`
+		Statements   []json.RawMessage `json:"statements"`
+	}
+	switch err := json.Unmarshal([]byte(serialized), &parsed); {
+	case err != nil:
+		return &QueryError{"the query is nested too deeply"}
+	case parsed.ErrorType == "parser":
+		return &QueryError{"Parser Error: " + parsed.ErrorMessage}
+	case len(parsed.Statements) != 1:
+		return &QueryError{onlySelect}
+	}
+	var tree any // its shape is DuckDB's, and differs at every level
+	if err := json.Unmarshal(parsed.Statements[0], &tree); err != nil {
+		return err
+	}
+	return e.inspect(tree)
+}
+
+func (e *Engine) inspect(node any) error {
+	var children []any
+	switch node := node.(type) {
+	case []any:
+		children = node
+	case map[string]any:
+		if err := e.inspectObject(node); err != nil {
+			return err
+		}
+		for _, child := range node {
+			children = append(children, child)
+		}
+	}
+	for _, child := range children {
+		if err := e.inspect(child); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *Engine) inspectObject(node map[string]any) error {
+	kind, _ := node["type"].(string)
+	tableName, _ := node["table_name"].(string)
+	switch {
+	case strings.HasSuffix(kind, "_NODE") && !slices.Contains(readingNodes, kind): // such as a DELETE inside a WITH
+		return &QueryError{onlySelect}
+	case strings.ContainsAny(tableName, `/\.`):
+		return &QueryError{"queries cannot read files; load reports with `tenure import`"}
+	case kind == "TABLE_FUNCTION":
+		function, _ := node["function"].(map[string]any)
+		if name, _ := function["function_name"].(string); !e.tableFunctions[strings.ToLower(name)] {
+			return &QueryError{fmt.Sprintf("the table function %q does not exist or is not allowed; queries cannot read files or change settings", name)}
+		}
+	}
+	return nil
+}

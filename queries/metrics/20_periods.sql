@@ -1,0 +1,75 @@
+-- What every metric starts from. Throughout, as_of cuts by event time, and app is an app id or NULL for all.
+
+-- One row per paid or free period of a subscription. Family members' copies and one-time purchases are left out.
+create macro periods(as_of, env, app) as table
+select
+    *,
+    row_number() over history as place,
+    lead(purchased_at) over history as next_purchased_at,
+    -- least ignores NULL.
+    least(expires_at, revoked_at, next_purchased_at) as ends_at
+from transactions_as_of(as_of)
+where is_subscription and not family_shared and environment = env and (app is null or app_id = app)
+window history as (partition by app_id, subscriber order by purchased_at, upgraded desc, expires_at, transaction_id);
+
+-- One row per statement of a subscription's status.
+create macro states(as_of, env, app) as table
+from subscription_states
+where signed_at <= as_of and environment = env and (app is null or app_id = app);
+
+-- One row per period, with how it was followed:
+--   continued  by the next period, within a day or by recovering from billing retry within 60 days
+--   lapsed     by a break that Apple confirmed, whether or not the subscriber came back later
+--   retrying   by a billing failure that is not settled yet
+--   unknown    by silence, or by a gap that nothing explains
+--   NULL       it has not ended
+create macro period_outcomes(as_of, env, app) as table
+with linked as (
+    select
+        *,
+        lead(reason) over history as next_reason,
+        lead(recovered) over history as next_recovered,
+        coalesce(revoked_at = ends_at, false) as cut_short,
+        coalesce(next_purchased_at <= ends_at + interval 1 day, false) as seamless
+    from periods(as_of, env, app)
+    window history as (partition by app_id, subscriber order by place)
+),
+-- What Apple said between a period's start and the next one's. A renewal can be announced a day before it starts.
+word as (
+    select
+        p.app_id,
+        p.subscriber,
+        p.place,
+        bool_or(s.status in ('expired', 'revoked')) filter (where s.signed_at > p.purchased_at) as expired,
+        bool_or(s.status in ('billing_retry', 'grace_period')) filter (where s.signed_at > p.purchased_at) as failed,
+        arg_max(s.status, s.sequence) as last_status,
+        not arg_max(s.bills_again, s.sequence) as cancelled
+    from linked as p
+    join states(as_of, env, app) as s
+        on (s.app_id, s.subscriber) = (p.app_id, p.subscriber)
+        and s.signed_at >= p.purchased_at - interval 1 day
+        and s.signed_at < coalesce(p.next_purchased_at, 'infinity'::timestamp)
+    where not p.seamless
+    group by all
+)
+select
+    p.* exclude (next_reason, next_recovered, cut_short, seamless),
+    case
+        when ends_at is null or ends_at > as_of then null
+        when seamless then 'continued'
+        when next_purchased_at is not null then case
+            when next_recovered and next_purchased_at <= ends_at + interval 60 days then 'continued'
+            when cut_short or w.expired or next_reason = 'PURCHASE' then 'lapsed'
+            -- After a gap, an automatic renewal can only be a recovery, even if its notifications were lost.
+            when next_purchased_at <= ends_at + interval 60 days and (w.failed or next_reason = 'RENEWAL') then 'continued'
+            when next_reason = 'RENEWAL' and not (next_recovered or coalesce(w.failed, false)) then 'unknown'
+            else 'lapsed'
+        end
+        when revoked_at is not null or w.expired then 'lapsed'
+        when w.last_status in ('billing_retry', 'grace_period')
+            and as_of <= ends_at + to_days(if(billing_plan = 'MONTHLY', 90, 60)) then 'retrying'
+        when w.cancelled or w.last_status in ('billing_retry', 'grace_period') then 'lapsed'
+        else 'unknown'
+    end as outcome
+from linked as p
+left join word as w using (app_id, subscriber, place);

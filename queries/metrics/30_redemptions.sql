@@ -1,0 +1,45 @@
+-- One row per redemption: a run of one subscriber's consecutive periods on the same offer. Taking the offer again
+-- after a confirmed lapse is a new redemption. docs/metrics.md explains each state.
+create macro redemptions(as_of, env, app) as table
+with marked as (
+    select
+        *,
+        lead(offer_type is not null or offer is not null) over history as next_has_offer,
+        lag((offer_type, offer)) over history is distinct from (offer_type, offer) or lag(outcome) over history = 'lapsed' as starts_run
+    from period_outcomes(as_of, env, app)
+    window history as (partition by app_id, subscriber order by place)
+),
+numbered as (
+    select *, count(*) filter (where starts_run) over (partition by app_id, subscriber order by place) as run
+    from marked
+),
+runs as (
+    select
+        app_id,
+        subscriber,
+        offer_kind,
+        offer,
+        run,
+        arg_min(product_id, place) as product_id,
+        min(place) as first_place,
+        min(purchased_at) as began_at,
+        arg_max_null(ends_at, place) as ends_at,
+        sum(epoch_ms(expires_at) - epoch_ms(purchased_at))::bigint as length_ms,
+        arg_max_null(outcome, place) as outcome,
+        arg_max_null(next_has_offer, place) as next_has_offer
+    from numbered
+    where offer_kind is not null
+    group by app_id, subscriber, offer_kind, offer, run
+)
+select
+    * exclude (run, outcome, next_has_offer),
+    case
+        when outcome is null then 'running'
+        when outcome = 'continued' then if(next_has_offer, 'moved', 'converted')
+        when outcome = 'unknown' then 'unconfirmed'
+        else outcome
+    end as state
+from runs;
+
+-- The states that count in a conversion rate's denominator.
+create macro is_eligible(state) as state in ('converted', 'retrying', 'lapsed');

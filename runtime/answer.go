@@ -1,0 +1,120 @@
+package runtime
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/telemetry"
+	"github.com/tenure/tenure/pipeline/event"
+	"github.com/tenure/tenure/runtime/internal/rules"
+)
+
+// Route is the pattern to serve a Runtime under.
+const Route = "POST /apple/retention/{appId}/{environment}"
+
+// A real request is about 5 KB.
+const maxRequestBytes = 64 << 10
+
+func (r *Runtime) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	started := time.Now()
+	d, request, err := r.verify(w, req)
+	if err != nil {
+		r.telemetry.Refuse(w, telemetry.Realtime, err)
+		return
+	}
+	response, decision := r.decide(d, request)
+	latency := time.Since(started)
+	decision.DecidedAt, decision.LatencyMicros = apple.At(started), latency.Microseconds()
+	// Queued before the answer, so that whoever has seen the answer can read the decision.
+	if err := r.decisions.Add(decision); err != nil {
+		r.telemetry.DroppedDecisions.Inc()
+	}
+	r.telemetry.Decisions.WithLabelValues(decision.ResponseType, decision.FallbackReason).Inc()
+	r.telemetry.DecisionSeconds.Observe(latency.Seconds())
+	body, _ := json.Marshal(response) // strings always encode
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write(body) // if Apple has hung up, it shows its own fallback
+}
+
+func (r *Runtime) verify(w http.ResponseWriter, req *http.Request) (*desk, *apple.RealtimeRequest, error) {
+	env, err := apple.ParseEnvironment(req.PathValue("environment"))
+	if err != nil {
+		return nil, nil, apple.Refuse(apple.WrongEnvironment, "the URL must end in production or sandbox")
+	}
+	appID, _ := strconv.ParseInt(req.PathValue("appId"), 10, 64) // no app has id 0
+	d := r.desks[event.Scope{AppID: appID, Environment: env}]
+	if d == nil {
+		return nil, nil, apple.Refuse(apple.WrongApp, "the app id in the URL is not under apps in the configuration")
+	}
+	body, err := apple.ReadBody(w, req, maxRequestBytes)
+	if err != nil {
+		return nil, nil, err
+	}
+	token, err := apple.SignedPayload(body)
+	if err != nil {
+		return nil, nil, err
+	}
+	request, err := r.verifier.RealtimeRequest(token, d.app.Identity(), env, r.maxAge)
+	return d, request, err
+}
+
+func (r *Runtime) decide(d *desk, request *apple.RealtimeRequest) (apple.RealtimeResponse, event.Decision) {
+	book := d.book.Load()
+	asked := rules.Request{Subscriber: r.key.Hash(request.OriginalTransactionID), ProductID: request.ProductID, Locale: request.UserLocale}
+	choice := book.Decide(asked)
+	var signature string
+	if choice.Offer != "" {
+		var err error
+		if signature, err = d.signOffer(choice, request); err != nil {
+			r.telemetry.Log.Error("could not sign an offer; answered with the fallback", "app", d.scope.AppID, "offer", choice.Offer, "error", err)
+			choice = book.Fallback(asked, choice, event.FallbackSigning)
+		}
+	}
+	response, responseType := respond(choice, signature)
+	return response, event.Decision{
+		Scope:            d.scope,
+		RequestID:        strings.ToLower(request.RequestIdentifier),
+		Subscriber:       asked.Subscriber,
+		SealedSubscriber: r.key.Seal([]byte(request.OriginalTransactionID)),
+		RequestedAt:      request.SignedDate,
+		ProductID:        request.ProductID,
+		Locale:           request.UserLocale,
+		Snapshot:         choice.Snapshot,
+		Rule:             choice.Rule,
+		Experiment:       choice.Experiment,
+		Variant:          choice.Variant,
+		ResponseType:     responseType,
+		MessageID:        choice.MessageID,
+		Offer:            choice.Offer,
+		SwitchTo:         choice.SwitchTo,
+		FallbackReason:   choice.FallbackReason,
+	}
+}
+
+func (d *desk) signOffer(choice rules.Choice, request *apple.RealtimeRequest) (string, error) {
+	if d.app.PurchaseKey == nil {
+		return "", errors.New("the app has no purchase_key in this server's configuration")
+	}
+	return d.app.PurchaseKey.Signer.SignOffer(d.app.BundleID, cmp.Or(choice.OfferProduct, request.ProductID), choice.Offer, request.OriginalTransactionID)
+}
+
+func respond(choice rules.Choice, signature string) (response apple.RealtimeResponse, responseType string) {
+	switch id := choice.MessageID; {
+	case choice.Offer != "":
+		response.PromotionalOffer, responseType = &apple.OfferBranch{MessageIdentifier: id, SignatureV2: signature}, event.ResponseOffer
+	case choice.SwitchTo != "":
+		response.AlternateProduct, responseType = &apple.AlternateBranch{MessageIdentifier: id, ProductID: choice.SwitchTo}, event.ResponseAlternate
+	case id != "":
+		response.Message, responseType = &apple.MessageBranch{MessageIdentifier: id}, event.ResponseMessage
+	}
+	if choice.FallbackReason != "" {
+		responseType = event.ResponseFallback
+	}
+	return response, responseType
+}
