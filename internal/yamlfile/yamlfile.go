@@ -24,6 +24,7 @@ import (
 const (
 	maxBytes    = 1 << 20
 	maxValues   = 200_000 // after aliases are expanded
+	maxDepth    = 100
 	maxFindings = 100
 )
 
@@ -54,7 +55,7 @@ func Parse(name string, text []byte, target any) (*Document, error) {
 	walker := walker{doc: doc}
 	walker.check(root.Content[0], reflect.TypeOf(target), "")
 	if walker.visited > maxValues {
-		doc.add(1, false, "the aliases expand to more than %d values; write the values out", maxValues)
+		doc.add(1, false, "the aliases expand to more than %d values or %d levels; write the values out", maxValues, maxDepth)
 	}
 	if err := doc.Err(); err != nil {
 		return nil, err
@@ -80,12 +81,17 @@ func syntaxError(name string, err error) error {
 type walker struct {
 	doc     *Document
 	visited int
+	depth   int
 }
 
 func (w *walker) check(node *yaml.Node, want reflect.Type, path Path) {
 	if w.visited++; w.visited > maxValues || len(w.doc.findings) >= maxFindings {
 		return
 	}
+	if w.depth++; w.depth > maxDepth { // an alias inside its own anchor
+		w.visited = maxValues + 1
+	}
+	defer func() { w.depth-- }()
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}

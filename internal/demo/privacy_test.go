@@ -1,0 +1,75 @@
+package demo
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/base64"
+	"io"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/tenure/tenure/internal/fakeapple"
+	"github.com/tenure/tenure/internal/tenuretest"
+	"github.com/tenure/tenure/internal/testkit"
+)
+
+var (
+	rawIdentifier = regexp.MustCompile(`(` + fakeapple.TransactionIDPrefix + `|` + fakeapple.OrderLinePrefix + `|` + fakeapple.SubscriberIDPrefix + `)\d{6}|` + fakeapple.AccountTokenPrefix)
+	encodedRun    = regexp.MustCompile(`[\w+/-]{16,}`)
+)
+
+// leak looks for an identifier in the clear, and under any layers of base64 and gzip.
+func leak(data []byte) string {
+	if found := rawIdentifier.Find(data); found != nil {
+		return string(found)
+	}
+	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
+		text, _ := io.ReadAll(unzipped)
+		return leak(text)
+	}
+	for _, run := range encodedRun.FindAll(data, -1) {
+		decoded, _ := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_").Replace(string(run)))
+		if found := leak(decoded); found != "" {
+			return found
+		}
+	}
+	return ""
+}
+
+func TestNoRawIdentifierIsStoredOrLogged(t *testing.T) {
+	o, logs := options(t, 5, 60), &tenuretest.Buffer{}
+	o.Log = slog.New(slog.NewTextHandler(logs, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	d, err := Run(t.Context(), o)
+	testkit.NoError(t, err)
+
+	foreign := d.Apple.NewSubscription(999).Buy(d.End, fakeapple.Monthly, fakeapple.Standard).Notifications[0]
+	foreign.Renewal.OriginalTransactionID += "1"
+	testkit.ErrorSays(t, d.Apple.Deliver(t.Context(), d.Server.URL, foreign), "400")
+	if leak([]byte(d.Apple.Token(foreign))) == "" {
+		t.Fatal("the search cannot see into a JWS, so it proves nothing")
+	}
+
+	// DuckDB compresses its file, so the tables are also searched as text.
+	for name := range strings.SplitSeq(tenuretest.Text(t, d.Server, "select table_name from duckdb_tables() where schema_name = 'store'"), "\n") {
+		testkit.Equal(t, "in table "+name, leak([]byte(tenuretest.Text(t, d.Server, "select t::varchar from store."+name+" as t"))), "")
+	}
+	testkit.Says(t, tenuretest.Text(t, d.Server, "select count(*) > 60 from subscriber_report"), "true")
+	testkit.NoError(t, d.Close())
+
+	searched := 0
+	testkit.NoError(t, filepath.WalkDir(filepath.Join(o.Dir, "data"), func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			content := testkit.Read(t, path)
+			searched += len(content)
+			testkit.Equal(t, "in "+path, leak([]byte(content)), "")
+		}
+		return err
+	}))
+	testkit.Equal(t, "over a megabyte was searched", searched > 1<<20, true)
+	testkit.Says(t, logs.String(), "refused a request")
+	testkit.Equal(t, "in the log", leak([]byte(logs.String())), "")
+}
