@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/tenure/tenure/ingest/internal/reportfile"
+	"github.com/tenure/tenure/ingest/internal/datafile"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/connect"
@@ -194,8 +194,8 @@ func (f *fetcher) download(ctx context.Context, layout *event.Layout, day time.T
 	request := connect.ReportRequest{Vendor: f.vendor, Type: layout.Type, SubType: layout.SubType, Version: f.versions[layout.Name], Day: day}
 	err = f.client.SalesReport(ctx, request, func(body io.Reader) (err error) {
 		f.stage.reset()
-		report, err = f.stage.read(body, reportfile.Options{Name: "Apple's file", Date: day})
-		if fault, ok := errors.AsType[*reportfile.Error](err); ok && fault.Damaged {
+		report, err = f.stage.read(body, datafile.Options{Name: "Apple's file", Date: day})
+		if fault, ok := errors.AsType[*datafile.Error](err); ok && fault.Damaged {
 			return fmt.Errorf("%w: %w", connect.ErrBadDownload, err)
 		}
 		if err == nil && (report.layout != layout || report.file.Frequency != event.Daily) {

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tenure/tenure/ingest/internal/reportfile"
+	"github.com/tenure/tenure/ingest/internal/datafile"
 	"github.com/tenure/tenure/internal/secret"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
@@ -39,8 +39,8 @@ type Imported struct {
 
 // Import stores report files, and those in folders. It reads them all first, and stores none if any is bad.
 func Import(ctx context.Context, out *stream.Stream, key *secret.Key, paths []string, options ImportOptions) ([]Imported, error) {
-	order := reportfile.DateOrder(strings.ToLower(options.DateOrder))
-	if order != "" && order != reportfile.MonthFirst && order != reportfile.DayFirst {
+	order := datafile.DateOrder(strings.ToLower(options.DateOrder))
+	if order != "" && order != datafile.MonthFirst && order != datafile.DayFirst {
 		return nil, fmt.Errorf("--date-order cannot be %q; use mdy or dmy", options.DateOrder)
 	}
 	paths, err := listFiles(paths)
@@ -56,7 +56,7 @@ func Import(ctx context.Context, out *stream.Stream, key *secret.Key, paths []st
 	reports := make([]*stagedReport, len(paths))
 	var faults []error
 	for i, path := range paths {
-		if reports[i], err = readFile(ctx, stage, reportfile.Options{Name: path, Date: options.Date, Order: order}); err != nil {
+		if reports[i], err = readFile(ctx, stage, datafile.Options{Name: path, Date: options.Date, Order: order}); err != nil {
 			reports[i], faults = nil, append(faults, err)
 			continue
 		}
@@ -89,7 +89,7 @@ func Import(ctx context.Context, out *stream.Stream, key *secret.Key, paths []st
 	return imported, nil
 }
 
-func readFile(ctx context.Context, stage *staging, options reportfile.Options) (*stagedReport, error) {
+func readFile(ctx context.Context, stage *staging, options datafile.Options) (*stagedReport, error) {
 	file, err := os.Open(options.Name)
 	if err != nil {
 		return nil, err

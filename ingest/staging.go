@@ -13,7 +13,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"github.com/tenure/tenure/ingest/internal/reportfile"
+	"github.com/tenure/tenure/ingest/internal/datafile"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/diskfile"
 	"github.com/tenure/tenure/internal/secret"
@@ -61,19 +61,19 @@ func (s *staging) close() { s.spool.Close() }
 // reset forgets the reports read so far.
 func (s *staging) reset() { s.size = 0 }
 
-func (s *staging) read(source io.Reader, options reportfile.Options) (*stagedReport, error) {
+func (s *staging) read(source io.Reader, options datafile.Options) (*stagedReport, error) {
 	report := &stagedReport{}
 	pieces := &sealer{staging: s, report: report}
 	buffered := bufio.NewReader(source)
 	var original io.Writer = pieces
 	head, _ := buffered.Peek(2) // a read error comes back on the next read
-	zipped := reportfile.IsGzip(head)
+	zipped := datafile.IsGzip(head)
 	if !zipped {
 		s.fileZipper.Reset(pieces)
 		original = s.fileZipper
 	}
 	options.Hash = s.key.Hash
-	reader, err := reportfile.Open(io.TeeReader(buffered, original), options)
+	reader, err := datafile.Open(io.TeeReader(buffered, original), options)
 	if err != nil {
 		return nil, err
 	}
@@ -92,7 +92,7 @@ func (s *staging) read(source io.Reader, options reportfile.Options) (*stagedRep
 	return report, err
 }
 
-func (s *staging) readRows(reader *reportfile.Reader, report *stagedReport) error {
+func (s *staging) readRows(reader *datafile.Reader, report *stagedReport) error {
 	// The id covers where the parts break too, so that parts cut in two ways can never be taken for one another.
 	id := s.key.NewHash()
 	id.Write([]byte(reader.Layout.Name + "\n" + strings.Join(reader.Layout.ColumnNames(), "\t")))

@@ -73,9 +73,10 @@ func (s *Stream) follow(ctx context.Context, subject string, after uint64, yield
 		return err
 	}
 	defer messages.Stop()
+	// Both are needed: Stop ends a wait for the server to come back, but is lost if it comes as the consumer is replaced.
 	defer context.AfterFunc(ctx, messages.Stop)()
 	for {
-		msg, err := messages.Next()
+		msg, err := messages.Next(jetstream.NextContext(ctx))
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}

@@ -1,6 +1,6 @@
-// Package reportfile reads Sales and Trends reports, as Apple writes them and as people save them again, into rows of
+// Package datafile reads Sales and Trends reports, as Apple writes them and as people save them again, into rows of
 // one fixed form. It holds only a few rows at a time.
-package reportfile
+package datafile
 
 import (
 	"cmp"
