@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"strings"
 
@@ -35,6 +36,40 @@ func notificationEvent(key *secret.Key, n *apple.Notification) event.Notificatio
 	}
 	e.Payload = key.Seal(fmt.Appendf(nil, `{"envelope":%s,"transaction":%s,"renewal":%s}`, n.EnvelopeJSON, transactionJSON, renewalJSON))
 	return e
+}
+
+// notificationV1Event identifies a V1 notification by what it says, as it has no id and its receipt differs between copies.
+func notificationV1Event(key *secret.Key, n *apple.NotificationV1) event.Notification {
+	e := event.Notification{
+		Scope: event.Scope{AppID: n.App.ID, Environment: n.Environment}, Version: 1, Type: n.Type, SignedAt: n.At, Subscriber: key.Hash(n.OriginalTransactionID),
+	}
+	for _, t := range n.Transactions {
+		e.Transactions = append(e.Transactions, transactionFact(key, t))
+	}
+	for _, r := range n.Renewals {
+		e.States = append(e.States, stateFact(key.Hash(r.OriginalTransactionID), nil, r))
+	}
+	meaning, _ := json.Marshal(e) // it holds only strings and numbers
+	e.ID, e.Payload = key.Hash(string(meaning)), key.Seal(n.JSON)
+	return e
+}
+
+// polledFacts takes subscriptions that each have a transaction, and also returns when the last of them was signed.
+func polledFacts(key *secret.Key, subscriptions []apple.Subscription) (facts event.Facts, signedAt event.Millis) {
+	var payloads []json.RawMessage
+	for _, s := range subscriptions {
+		t := transactionFact(key, s.Transaction)
+		facts.Transactions, payloads, signedAt = append(facts.Transactions, t), append(payloads, s.Transaction.JSON), max(signedAt, s.Transaction.SignedDate)
+		if s.Status != nil || s.Renewal != nil {
+			facts.States = append(facts.States, stateFact(t.Subscriber, s.Status, s.Renewal))
+		}
+		if s.Renewal != nil {
+			payloads = append(payloads, s.Renewal.JSON)
+		}
+	}
+	payload, _ := json.Marshal(payloads) // each was decoded before
+	facts.Payload = key.Seal(payload)
+	return facts, signedAt
 }
 
 func transactionFact(key *secret.Key, t *apple.Transaction) event.Transaction {

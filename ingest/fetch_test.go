@@ -161,7 +161,7 @@ func TestAVersionThatMoves(t *testing.T) {
 }
 
 func TestServeFetchesOnItsSchedule(t *testing.T) {
-	site := tenuretest.New(t, "vendor_number:", `schedule: "@every 1s", vendor_number:`)
+	site := tenuretest.New(t, `", schedule: "off"`, `", schedule: "@every 1s"`)
 	site.Apple.SetReport("SALES", daysAgo(364), sales(daysAgo(364), daysAgo(364), 3))
 	site.Start()
 	testkit.Eventually(t, "the report is loaded", func() bool { return site.SQL("select units from sales_report") == "3" })

@@ -39,12 +39,11 @@ type Imported struct {
 
 // Import stores report files, and those in folders. It reads them all first, and stores none if any is bad.
 func Import(ctx context.Context, out *stream.Stream, key *secret.Key, paths []string, options ImportOptions) ([]Imported, error) {
-	order := datafile.DateOrder(strings.ToLower(options.DateOrder))
-	if order != "" && order != datafile.MonthFirst && order != datafile.DayFirst {
-		return nil, fmt.Errorf("--date-order cannot be %q; use mdy or dmy", options.DateOrder)
-	}
-	paths, err := listFiles(paths)
+	order, err := datafile.ParseDateOrder(options.DateOrder)
 	if err != nil {
+		return nil, err
+	}
+	if paths, err = listFiles(paths); err != nil {
 		return nil, err
 	}
 	stage, err := newStaging(key)

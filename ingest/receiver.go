@@ -19,10 +19,12 @@ const Route = "POST /apple/notifications"
 // A real notification is about 19 KB. The event made from the largest one must fit in a NATS message.
 const maxNotificationBytes = 512 << 10
 
-// A Receiver answers App Store Server Notifications, with 200 only once the stream has the event on disk.
+// A Receiver answers App Store Server Notifications, V2 and V1, with 200 only once the stream has the event on disk.
 // A repeat is stored again; the warehouse drops it.
 type Receiver struct {
 	apps      []apple.App
+	secrets   map[apple.App]string
+	forwarder *Forwarder
 	key       *secret.Key
 	verifier  *apple.Verifier
 	telemetry *telemetry.Telemetry
@@ -30,9 +32,13 @@ type Receiver struct {
 }
 
 // NewReceiver accepts notifications for the configured apps, in both environments.
-func NewReceiver(cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, t *telemetry.Telemetry) *Receiver {
+func NewReceiver(cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, forwarder *Forwarder, t *telemetry.Telemetry) *Receiver {
+	secrets := map[apple.App]string{}
+	for _, app := range cfg.Apps {
+		secrets[app.Identity()] = app.SharedSecret
+	}
 	return &Receiver{
-		apps: cfg.Identities(), key: key, verifier: verifier, telemetry: t,
+		apps: cfg.Identities(), secrets: secrets, forwarder: forwarder, key: key, verifier: verifier, telemetry: t,
 		writer: stream.NewWriter[event.Notification](s, event.NotificationSubject),
 	}
 }
@@ -50,13 +56,31 @@ func (r *Receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 }
 
 func (r *Receiver) receive(ctx context.Context, body []byte) error {
-	token, err := apple.SignedPayload(body)
+	n, err := r.authenticate(body)
 	if err != nil {
 		return err
+	}
+	if err := r.writer.Write(ctx, n); err != nil {
+		return err
+	}
+	return r.forwarder.add(ctx, n, body)
+}
+
+func (r *Receiver) authenticate(body []byte) (event.Notification, error) {
+	if apple.IsV1(body) {
+		n, err := apple.ReadV1(body, r.apps, r.secrets)
+		if err != nil {
+			return event.Notification{}, err
+		}
+		return notificationV1Event(r.key, n), nil
+	}
+	token, err := apple.SignedPayload(body)
+	if err != nil {
+		return event.Notification{}, err
 	}
 	n, err := r.verifier.Notification(token, r.apps)
 	if err != nil {
-		return err
+		return event.Notification{}, err
 	}
-	return r.writer.Write(ctx, notificationEvent(r.key, n))
+	return notificationEvent(r.key, n), nil
 }

@@ -21,7 +21,7 @@ var day = tenuretest.Day
 
 func TestApplesOwnTestNotification(t *testing.T) {
 	body := fakeapple.Body(strings.TrimSpace(testkit.ReadFixture(t, "apple-signed/notification-test.jws")))
-	site := tenuretest.Start(t, fakeapple.App.BundleID, "com.Abilities", "[root.pem]", "[]")
+	site := tenuretest.Start(t, fakeapple.App.BundleID, "com.Abilities", "[root.pem]", "[]\n  revocation_checks: false") // its chain names Apple's real responder
 	for range 2 {
 		status, _ := site.Post(route, body)
 		testkit.Equal(t, "status", status, http.StatusOK)

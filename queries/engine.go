@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
+	"time"
 
 	"github.com/duckdb/duckdb-go/v2"
 
@@ -40,8 +41,13 @@ type Source interface {
 
 // Settings are the parts of the configuration that metrics depend on.
 type Settings struct {
-	Currency string
+	Currency   string
+	Apps       []int64
+	EventNames []EventName
 }
+
+// An EventName says what one of the event report's names means.
+type EventName struct{ Name, Class, OfferKind string }
 
 // A QueryError is the fault of the SQL, not of the warehouse.
 type QueryError struct{ Message string }
@@ -82,7 +88,18 @@ func New(ctx context.Context, db *sql.DB, settings Settings) (*Engine, error) {
 }
 
 func (s Settings) definitions() string {
-	return "create macro reporting_currency() as " + literal(s.Currency) + ";"
+	apps, names := make([]string, len(s.Apps)), []string{"(null::varchar, null::varchar, null::varchar)"}
+	for i, app := range s.Apps {
+		apps[i] = fmt.Sprint(app)
+	}
+	for _, name := range s.EventNames {
+		names = append(names, fmt.Sprintf("(%s, %s, nullif(%s, ''))", literal(name.Name), literal(name.Class), literal(name.OfferKind)))
+	}
+	return fmt.Sprintf(`
+		create macro reporting_currency() as %s;
+		create macro configured_apps() as [%s]::bigint[];
+		create macro configured_event_names() as table from (values %s) as t(name, class, offer_kind);`,
+		literal(s.Currency), strings.Join(apps, ", "), strings.Join(names, ", "))
 }
 
 // Query runs one SELECT and writes its result to out. It does not close out.
@@ -124,3 +141,7 @@ func (e *Engine) Query(ctx context.Context, query string, out table.Writer) (err
 }
 
 func literal(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
+
+func timestamp(t time.Time) string {
+	return "timestamp " + literal(t.UTC().Format("2006-01-02 15:04:05.999999"))
+}

@@ -2,6 +2,7 @@ package queries
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -24,6 +25,8 @@ type Report struct {
 	Options  []Option
 
 	macro string
+	// caveats calls a macro of metrics/85_caveats.sql, with $name for each of the report's parameters.
+	caveats string
 }
 
 // An Option is a choice that only some reports have.
@@ -45,32 +48,6 @@ type Params struct {
 	Options map[string]string
 }
 
-var kindOption = Option{
-	Name: "kind", Help: "the kind of offer", Default: "offer_code", parameter: "kind",
-	Choices: []string{"offer_code", "introductory", "promotional", "win_back", "retention"},
-}
-
-// Reports lists the named reports.
-func Reports() []Report {
-	return []Report{
-		{
-			Name: "offer-conversion", macro: "offer_conversion", Windowed: true,
-			Summary: "Of the offers that ended in the window, how many went on to the standard price",
-			Options: []Option{kindOption, {Name: "by", Help: "a row per offer, or one in all", Default: "offer", Choices: []string{"offer", "total"}, parameter: "split"}},
-		},
-		{
-			Name: "top-campaigns", macro: "top_campaigns", Windowed: true,
-			Summary: "The offers redeemed in the window, with their conversion and revenue",
-			Options: []Option{kindOption, {Name: "sort", Help: "what to rank by", Default: "redemptions", Choices: []string{"redemptions", "conversion", "revenue"}, parameter: "sort"}},
-		},
-		{
-			Name: "experiments", macro: "experiments",
-			Summary: "How each variant of each retention experiment compares with its control",
-			Options: []Option{{Name: "horizon", Help: "days after the first request at which retention is measured", Default: "30", parameter: "horizon"}},
-		},
-	}
-}
-
 // FindReport looks a report up by name.
 func FindReport(name string) (Report, error) {
 	var names []string
@@ -85,33 +62,47 @@ func FindReport(name string) (Report, error) {
 
 // SQL checks the parameters and returns the query that gives the report.
 func (r Report) SQL(p Params) (string, error) {
-	arguments, err := r.scope(p)
-	if err != nil {
-		return "", err
+	arguments, err := r.arguments(p)
+	var named []string
+	for _, a := range arguments {
+		named = append(named, a.name+" := "+a.value)
 	}
-	for _, option := range r.Options {
-		value, err := option.literal(cmp.Or(p.Options[option.Name], option.Default))
-		if err != nil {
-			return "", err
-		}
-		arguments = append(arguments, option.parameter+" := "+value)
-	}
-	return fmt.Sprintf("select * from %s(%s)", r.macro, strings.Join(arguments, ", ")), nil
+	return fmt.Sprintf("select * from %s(%s)", r.macro, strings.Join(named, ", ")), err
 }
 
-func (r Report) scope(p Params) ([]string, error) {
-	arguments := []string{
-		"as_of := timestamp " + literal(p.AsOf.UTC().Format("2006-01-02 15:04:05.999999")),
-		"env := " + literal(string(cmp.Or(p.Environment, apple.Production))),
+// Caveats returns, a sentence each, what is missing from the report's data or estimated in it.
+func (r Report) Caveats(ctx context.Context, source Source, p Params) ([]string, error) {
+	arguments, err := r.arguments(p)
+	if err != nil || r.caveats == "" {
+		return nil, err
 	}
+	var pairs []string
+	for _, a := range arguments {
+		pairs = append(pairs, "$"+a.name, a.value)
+	}
+	return column(ctx, source, "from "+strings.NewReplacer(pairs...).Replace(r.caveats))
+}
+
+// An argument is a macro's parameter and its value in SQL.
+type argument struct{ name, value string }
+
+func (r Report) arguments(p Params) ([]argument, error) {
+	arguments := []argument{{"as_of", timestamp(p.AsOf)}, {"env", literal(string(cmp.Or(p.Environment, apple.Production)))}, {"app", "null"}}
 	if p.AppID != 0 {
-		arguments = append(arguments, fmt.Sprintf("app := %d", p.AppID))
+		arguments[2].value = fmt.Sprint(p.AppID)
 	}
 	if r.Windowed {
 		if p.Days < 1 || p.Days > MaxDays {
 			return nil, fmt.Errorf("--days is %d; use a number from 1 to %d", p.Days, MaxDays)
 		}
-		arguments = append(arguments, fmt.Sprintf("days := %d", p.Days))
+		arguments = append(arguments, argument{"days", fmt.Sprint(p.Days)})
+	}
+	for _, option := range r.Options {
+		value, err := option.literal(cmp.Or(p.Options[option.Name], option.Default))
+		if err != nil {
+			return nil, err
+		}
+		arguments = append(arguments, argument{option.parameter, value})
 	}
 	return arguments, nil
 }

@@ -124,6 +124,17 @@ func appFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().String("app", "", "an app's id or bundle id")
 }
 
+// scopeFlags choose an app and an environment.
+type scopeFlags struct{ app, environment *string }
+
+func addScopeFlags(cmd *cobra.Command) scopeFlags {
+	return scopeFlags{appFlag(cmd), environmentFlag(cmd)}
+}
+
+func dateOrderFlag(cmd *cobra.Command) *string {
+	return choiceFlag(cmd, "date-order", "", "how to read a date such as 05/10/2026", []string{"mdy", "dmy"})
+}
+
 // dateValue is a flag that holds a day as midnight UTC.
 type dateValue struct{ day *time.Time }
 

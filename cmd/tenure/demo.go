@@ -69,10 +69,11 @@ To query further:
   export TENURE_CONFIG=%[2]s
   %[1]s report top-campaigns --as-of %[3]s --days %[4]d --sort revenue
   %[1]s report experiments --as-of %[3]s --horizon 1 --format json
+  %[1]s report reconciliation --as-of %[5]s --days 3
   %[1]s sql "select status, count(*) from subscriptions group by all"
 
 For your own app, unset TENURE_CONFIG and run: %[1]s init
-`, shellWord(os.Args[0]), shellWord(d.Server.Config.File), d.End.Format(time.RFC3339), demoWindowDays)
+`, shellWord(os.Args[0]), shellWord(d.Server.Config.File), d.End.Format(time.RFC3339), demoWindowDays, d.LastReportDay().Format(time.DateOnly))
 	return nil
 }
 

@@ -21,7 +21,7 @@ func (c *cli) importCommand() *cobra.Command {
 		Args:    cobra.MinimumNArgs(1),
 	}
 	cmd.Flags().Var(dateValue{&options.Date}, "date", "the day that the files are for (default: from each file's name, else its rows)")
-	order := choiceFlag(cmd, "date-order", "", "how to read a date such as 05/10/2026", []string{"mdy", "dmy"})
+	order := dateOrderFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		folder, err := c.open(cmd.Context())
 		if err != nil {

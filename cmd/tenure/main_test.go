@@ -137,6 +137,10 @@ func TestMistakesFailAndNameTheCure(t *testing.T) {
 		"import --date 1/2/2026 x":                "YYYY-MM-DD",
 		"import nowhere.txt":                      "does not exist",
 		"fetch --from 2026-02-02 --to 2026-01-01": "not after the last",
+		"backfill --ids nowhere.txt":              "nowhere.txt",
+		"backfill --from 2999-01-01":              "in the future",
+		"rates refresh":                           "rates.url",
+		"report offer-conversion --source sales":  "subscriber-report",
 		"retention publish --offline":             "--yes",
 	} {
 		_, err := tenure(t, site.ConfigFile, "", strings.Fields(command)...)
@@ -147,6 +151,22 @@ func TestMistakesFailAndNameTheCure(t *testing.T) {
 	testkit.Says(t, out, "Snapshot 1 ")
 	testkit.Says(t, succeed(t, site.ConfigFile, "completion", "bash"), "__start_tenure")
 	testkit.Says(t, succeed(t, site.ConfigFile, "__complete", "report", "top-campaigns", "--sort", ""), "revenue")
+}
+
+func TestRepairAndRateCommands(t *testing.T) {
+	site := tenuretest.New(t)
+	recent := site.Subscriber().Buy(tenuretest.Ago(2), fakeapple.Monthly, fakeapple.Standard)
+	old := site.Subscriber().Buy(tenuretest.Ago(300), fakeapple.Annual, fakeapple.Standard)
+	ids := testkit.Write(t, site.Dir, "ids.csv", "user,original_transaction_id\n7,"+old.ID+"\n8,"+recent.ID+"\n9,1\n")
+	testkit.Says(t, succeed(t, site.ConfigFile, "backfill", "--ids", ids), "read 1 notifications, of which 1 were new", "3 ids and got 2 transactions; 1 ids are unknown")
+	testkit.Says(t, succeed(t, site.ConfigFile, "poll"), "asked about 0 ids")
+	rates := testkit.Write(t, site.Dir, "rates.csv", "date,currency,rate\n2026-01-02,JPY,150\n")
+	testkit.Says(t, succeed(t, site.ConfigFile, "rates", "import", rates), "1 USD buys 150 JPY")
+
+	site.Start().Post("/apple/notifications", nil)
+	site.Stop()
+	testkit.Says(t, succeed(t, site.ConfigFile, "status", "--format", "csv"),
+		"backfill,production 1234567890,1,", "1 ids are unknown to Apple", "exchange rates,currencies,1,2026-01-02", "notifications,refused: malformed,1")
 }
 
 func TestDemoPrintsTheThreeResults(t *testing.T) {

@@ -82,5 +82,10 @@ func (c *cli) runReport(ctx context.Context, report queries.Report, flags report
 		_, err := fmt.Fprintln(c.stdout, sql)
 		return err
 	}
-	return c.print(ctx, folder, sql, *flags.format)
+	if err := c.print(ctx, folder, sql, *flags.format); err != nil {
+		return err
+	}
+	caveats, err := report.Caveats(ctx, folder, params)
+	c.warn(caveats)
+	return err
 }

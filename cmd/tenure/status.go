@@ -2,11 +2,11 @@ package main
 
 import (
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/table"
 )
@@ -19,24 +19,29 @@ func (c *cli) statusCommand() *cobra.Command {
 	}
 	format := formatFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		ctx := cmd.Context()
 		out, err := table.NewPrinter(*format, c.stdout)
 		if err != nil {
 			return err
 		}
-		folder, err := c.open(cmd.Context())
+		folder, err := c.open(ctx)
 		if err != nil {
 			return err
 		}
 		defer folder.Close()
 		// Asked first, because a query waits until there is no lag.
-		vitals, err := folder.Vitals(cmd.Context())
+		vitals, err := folder.Vitals(ctx)
 		if err != nil {
 			return err
 		}
-		if err := folder.Query(cmd.Context(), "from data_status()", out); err != nil {
+		backlogs, err := ingest.Backlogs(ctx, folder.Config, folder.Stream, folder.Key)
+		if err != nil {
 			return err
 		}
-		for _, row := range vitalRows(vitals) {
+		if err := folder.Query(ctx, "from data_status()", out); err != nil {
+			return err
+		}
+		for _, row := range serverRows(vitals, backlogs) {
 			if err := out.Row(row); err != nil {
 				return err
 			}
@@ -46,19 +51,23 @@ func (c *cli) statusCommand() *cobra.Command {
 	return cmd
 }
 
-// vitalRows continues data_status: source, item, count, latest, note.
-func vitalRows(vitals *instance.Vitals) []table.Row {
-	if vitals == nil {
-		return []table.Row{{new("server"), new("running"), new("0"), nil, new("lag and refused requests are known only while `tenure serve` runs")}}
+// serverRows continues data_status: source, item, count, latest, note.
+func serverRows(vitals instance.Vitals, backlogs []ingest.Backlog) []table.Row {
+	rows := []table.Row{table.NewRow("loader", "lag", fmt.Sprint(vitals.Lag), "", "messages not yet in the warehouse")}
+	for _, backlog := range backlogs {
+		rows = append(rows, table.NewRow("forwarding", backlog.Target, fmt.Sprint(backlog.Waiting), "", "notifications waiting"))
 	}
-	rows := []table.Row{
-		{new("server"), new("running"), new("1"), new(vitals.Started.UTC().Format(time.RFC3339)), nil},
-		{new("loader"), new("lag"), new(strconv.FormatUint(vitals.Lag, 10)), nil, new("messages not yet in the warehouse")},
+	running, started, since := "0", "", "requests, in its last run"
+	if vitals.Running {
+		running, since = "1", "requests, since it started"
+	}
+	if !vitals.Started.IsZero() {
+		started = vitals.Started.UTC().Format(time.RFC3339)
 	}
 	var total int64
 	for _, refused := range vitals.Refusals {
 		total += refused.Count
-		rows = append(rows, table.Row{new(refused.Source), new("refused: " + refused.Reason), new(fmt.Sprint(refused.Count)), nil, nil})
+		rows = append(rows, table.NewRow(refused.Source, "refused: "+refused.Reason, fmt.Sprint(refused.Count), "", ""))
 	}
-	return append(rows, table.Row{new("server"), new("refused"), new(fmt.Sprint(total)), nil, new("requests, since it started")})
+	return append(rows, table.NewRow("server", "refused", fmt.Sprint(total), "", since), table.NewRow("server", "running", running, started, ""))
 }

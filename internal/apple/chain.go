@@ -3,11 +3,9 @@ package apple
 import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
-	"crypto/sha256"
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/base64"
-	"encoding/hex"
 	"encoding/pem"
 	"errors"
 	"slices"
@@ -30,6 +28,7 @@ const dateSkew = time.Minute
 type chain struct {
 	leaf, intermediate, root *x509.Certificate
 	key                      *ecdsa.PublicKey
+	fingerprints             [2]string // of the leaf and the intermediate
 }
 
 // verifyChain builds leaf, intermediate, root from an x5c header.
@@ -58,7 +57,7 @@ func verifyChain(x5c []string, extraRoots []*x509.Certificate) (*chain, error) {
 	}
 	options.Intermediates.AddCert(intermediate)
 	roots := extraRoots
-	if offeredRoot != nil && isAppleRoot(offeredRoot) {
+	if offeredRoot != nil && Fingerprint(offeredRoot) == rootFingerprint {
 		roots = append([]*x509.Certificate{offeredRoot}, extraRoots...)
 	}
 	for _, root := range roots {
@@ -70,7 +69,7 @@ func verifyChain(x5c []string, extraRoots []*x509.Certificate) (*chain, error) {
 	paths, _ := leaf.Verify(options) // no path is the failure
 	for _, path := range paths {
 		if len(path) == 3 && path[1].Equal(intermediate) {
-			return &chain{leaf: leaf, intermediate: intermediate, root: path[2], key: key}, nil
+			return &chain{leaf: leaf, intermediate: intermediate, root: path[2], key: key, fingerprints: [2]string{Fingerprint(leaf), Fingerprint(intermediate)}}, nil
 		}
 	}
 	return nil, Refuse(UntrustedChain, "the certificates do not lead to Apple Root CA - G3 or to one of apple.extra_roots")
@@ -93,11 +92,6 @@ func parseEntry(entry string) *x509.Certificate {
 	}
 	cert, _ := x509.ParseCertificate(der) // nil on failure
 	return cert
-}
-
-func isAppleRoot(cert *x509.Certificate) bool {
-	sum := sha256.Sum256(cert.Raw)
-	return hex.EncodeToString(sum[:]) == rootFingerprint
 }
 
 func hasExtension(cert *x509.Certificate, oid asn1.ObjectIdentifier) bool {

@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -22,13 +23,15 @@ type Verifier struct {
 
 	extraRoots []*x509.Certificate
 	// chains is keyed by the undecoded header: building a chain costs twenty times as much as checking a signature.
-	chains *lru.Cache[string, *chain]
+	chains   *lru.Cache[string, *chain]
+	newChain chan struct{} // wakes CheckRevocations
+	revoked  sync.Map      // by fingerprint
 }
 
 // NewVerifier trusts Apple Root CA - G3 and extraRoots.
 func NewVerifier(extraRoots []*x509.Certificate) *Verifier {
 	chains, _ := lru.New[string, *chain](cachedChains) // fails only for a size below 1
-	return &Verifier{Now: time.Now, extraRoots: extraRoots, chains: chains}
+	return &Verifier{Now: time.Now, extraRoots: extraRoots, chains: chains, newChain: make(chan struct{}, 1)}
 }
 
 // A Payload is the content of a JWS. Embed Signed to make one.
@@ -63,6 +66,13 @@ func (v *Verifier) Verify(token string, payload Payload) error {
 	}
 	if !cached {
 		v.chains.Add(strings.Clone(header), signer)
+		select {
+		case v.newChain <- struct{}{}:
+		default:
+		}
+	}
+	if v.isRevoked(signer.fingerprints[0]) || v.isRevoked(signer.fingerprints[1]) {
+		return Refuse(Revoked, "a certificate of the chain has been revoked")
 	}
 
 	signed := payload.signed()

@@ -18,6 +18,8 @@ const (
 	BadSignature     Reason = "bad_signature"
 	UntrustedChain   Reason = "untrusted_chain"
 	CertificateDates Reason = "certificate_dates"
+	Revoked          Reason = "revoked"
+	BadSecret        Reason = "bad_secret"
 	WrongApp         Reason = "wrong_app"
 	WrongEnvironment Reason = "wrong_environment"
 	Stale            Reason = "stale"

@@ -52,6 +52,9 @@ const (
 	RetentionOffer
 )
 
+// OfferKinds names the values of offerType, in their order.
+var OfferKinds = []string{"introductory", "promotional", "offer_code", "win_back", "retention"}
+
 // A Commitment places a monthly payment within a twelve-month plan.
 type Commitment struct {
 	BillingPeriodNumber *int64 `json:"billingPeriodNumber,omitempty"`

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -33,6 +34,11 @@ var (
 	versionPattern  = regexp.MustCompile(`^\d+_\d+$`)
 )
 
+// eventClasses are those of the grammar in queries/metrics/50_events.sql, and "other" for an event that counts nowhere.
+var eventClasses = []string{
+	"refund", "cancel", "reactivation", "billing_retry", "grace", "start", "conversion", "recovery", "offer_renewal", "move", "renewal", "plan_change", "other",
+}
+
 // checker validates values, resolves paths against dir and loads the files that they name.
 type checker struct {
 	doc *yamlfile.Document
@@ -51,16 +57,69 @@ func (c checker) config(cfg *Config) {
 	if cfg.Listen == cfg.AdminListen && !strings.HasSuffix(cfg.Listen, ":0") {
 		c.doc.Errorf("admin_listen", "admin_listen and listen are the same address; give each its own port")
 	}
-	cfg.Currency = strings.ToUpper(cfg.Currency)
-	if _, err := currency.ParseISO(cfg.Currency); err != nil {
-		c.doc.Errorf("currency", "%q is not a currency; use an ISO 4217 code such as USD or EUR", cfg.Currency)
-	}
+	c.currency("currency", &cfg.Currency)
 	c.apps(cfg.Apps)
 	if cfg.Connect != nil {
 		c.connect(cfg.Connect)
 	}
 	c.natsURL(cfg.NATS.URL)
 	c.apple(&cfg.Apple)
+	c.schedule(yamlfile.Path("repair").Key("schedule"), cfg.Repair.Schedule)
+	c.rates(&cfg.Rates)
+	c.eventNames(cfg.EventNames)
+}
+
+func (c checker) currency(path yamlfile.Path, code *string) {
+	*code = strings.ToUpper(*code)
+	if _, err := currency.ParseISO(*code); err != nil {
+		c.doc.Errorf(path, "%q is not a currency; use an ISO 4217 code such as USD or EUR", *code)
+	}
+}
+
+func (c checker) rates(rates *Rates) {
+	const path = yamlfile.Path("rates")
+	if rates.URL != "" {
+		c.webURL(path.Key("url"), rates.URL)
+	}
+	if rates.Base != "" {
+		c.currency(path.Key("base"), &rates.Base)
+	}
+	c.schedule(path.Key("schedule"), rates.Schedule)
+}
+
+func (c checker) eventNames(names map[string]EventName) {
+	for name, meaning := range names {
+		path := yamlfile.Path("event_names").Key(name)
+		for other := range names {
+			if other < name && strings.EqualFold(strings.Join(strings.Fields(other), " "), strings.Join(strings.Fields(name), " ")) {
+				c.doc.Errorf(path, "%q and %q are the same name, as case and spacing are ignored; keep one", other, name)
+			}
+		}
+		if !slices.Contains(eventClasses, meaning.Class) {
+			c.doc.Errorf(path.Key("class"), "%q is not a class of event; %s", meaning.Class, suggest.Cure(meaning.Class, eventClasses))
+		}
+		if meaning.Offer != "" && !slices.Contains(apple.OfferKinds, meaning.Offer) {
+			c.doc.Errorf(path.Key("offer"), "%q is not a kind of offer; %s", meaning.Offer, suggest.Cure(meaning.Offer, apple.OfferKinds))
+		}
+	}
+}
+
+func (c checker) forwards(path yamlfile.Path, targets []Forward) {
+	for i := range targets {
+		target := &targets[i]
+		c.webURL(path.Index(i).Key("url"), target.URL)
+		if target.Environment != "" {
+			var err error
+			if target.Environment, err = apple.ParseEnvironment(string(target.Environment)); err != nil {
+				c.doc.Errorf(path.Index(i).Key("environment"), "%v", err)
+			}
+		}
+		if slices.ContainsFunc(targets[:i], func(earlier Forward) bool {
+			return earlier.Environment == target.Environment && cmp.Or(earlier.Name, earlier.URL) == cmp.Or(target.Name, target.URL)
+		}) {
+			c.doc.Errorf(path.Index(i), "this target has the name or URL of an earlier one; list each once")
+		}
+	}
 }
 
 func (c checker) apps(apps []App) {
@@ -91,6 +150,7 @@ func (c checker) apps(apps []App) {
 			}
 		}
 		app.RetentionFile = c.resolve(app.RetentionFile)
+		c.forwards(path.Key("forward"), app.Forward)
 	}
 }
 
@@ -155,11 +215,14 @@ func (c checker) key(path yamlfile.Path, key *Key) {
 }
 
 func (c checker) schedule(path yamlfile.Path, line string) {
+	if line == Off {
+		return
+	}
 	// The library panics on a zone with nothing after it.
 	if strings.Contains(line, "TZ=") && !strings.Contains(line, " ") {
 		c.doc.Errorf(path, "%q has only a time zone; add five cron fields, such as %q", line, line+" "+defaultFetchSchedule)
 	} else if _, err := cron.ParseStandard(line); err != nil {
-		c.doc.Errorf(path, "%q is not a schedule (%v); use five cron fields, such as %q", line, err, defaultFetchSchedule)
+		c.doc.Errorf(path, "%q is not a schedule (%v); use five cron fields, such as %q, or off", line, err, defaultFetchSchedule)
 	}
 }
 

@@ -7,8 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -31,6 +33,10 @@ type Config struct {
 	Connect     *Connect `yaml:"connect"`
 	NATS        NATS     `yaml:"nats"`
 	Apple       Apple    `yaml:"apple"`
+	Repair      Repair   `yaml:"repair"`
+	Rates       Rates    `yaml:"rates"`
+	// EventNames says what the event report's names mean where the grammar does not know, or is wrong.
+	EventNames map[string]EventName `yaml:"event_names"`
 	// Simulated makes every result say that it comes from the demo.
 	Simulated bool `yaml:"simulated"`
 
@@ -40,13 +46,53 @@ type Config struct {
 
 // App is one app in the App Store.
 type App struct {
-	ID               int64  `yaml:"id"`
-	BundleID         string `yaml:"bundle_id"`
-	PurchaseKey      *Key   `yaml:"purchase_key"`
-	SharedSecretFile string `yaml:"shared_secret_file"`
-	RetentionFile    string `yaml:"retention_file"`
+	ID               int64     `yaml:"id"`
+	BundleID         string    `yaml:"bundle_id"`
+	PurchaseKey      *Key      `yaml:"purchase_key"`
+	SharedSecretFile string    `yaml:"shared_secret_file"`
+	RetentionFile    string    `yaml:"retention_file"`
+	Forward          []Forward `yaml:"forward"`
 
 	SharedSecret string `yaml:"-"`
+}
+
+// Forward is a server that gets a copy of each notification.
+type Forward struct {
+	URL string `yaml:"url"`
+	// Environment is empty for both.
+	Environment apple.Environment `yaml:"environment"`
+	// Name, if set, identifies the target in place of its URL, which can then change without stranding what waits for it.
+	Name string `yaml:"name"`
+}
+
+// Label names the target without the parts of its URL that may be secret.
+func (f Forward) Label() string {
+	if u, err := url.Parse(f.URL); err == nil && f.Name == "" {
+		return u.Host
+	}
+	return f.Name
+}
+
+// Off is the schedule of a job that never runs.
+const Off = "off"
+
+// Repair schedules the sweep of notification history and the polling of outcomes.
+type Repair struct {
+	Schedule string `yaml:"schedule"`
+}
+
+// Rates turns on the refreshing of exchange rates.
+type Rates struct {
+	URL      string `yaml:"url"`
+	Base     string `yaml:"base"`
+	Invert   bool   `yaml:"invert"`
+	Schedule string `yaml:"schedule"`
+}
+
+// An EventName is a class of event, and the kind of offer that it enters or leaves.
+type EventName struct {
+	Class string `yaml:"class"`
+	Offer string `yaml:"offer"`
 }
 
 // Key names a private key from App Store Connect.
@@ -92,6 +138,8 @@ func defaults() Config {
 		Listen:      "127.0.0.1:8080",
 		AdminListen: "127.0.0.1:8081",
 		Currency:    "USD",
+		Repair:      Repair{Schedule: "@every 1h"},
+		Rates:       Rates{Schedule: "0 8 * * *"}, // the ECB publishes by then
 		Apple: Apple{
 			RevocationChecks:   true,
 			MaxRequestAge:      5 * time.Minute,
@@ -137,6 +185,11 @@ func (c *Config) Identities() []apple.App {
 		identities[i] = app.Identity()
 	}
 	return identities
+}
+
+// AppsWithKey lists the apps that can call Apple's server APIs.
+func (c *Config) AppsWithKey() []App {
+	return slices.DeleteFunc(slices.Clone(c.Apps), func(app App) bool { return app.PurchaseKey == nil })
 }
 
 // FindApp resolves an --app flag: an id, a bundle id, or nothing when there is only one app.

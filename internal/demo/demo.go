@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -34,6 +36,8 @@ type Options struct {
 	Dir         string
 	Seed        uint64
 	Subscribers int
+	// Withheld is the share of notifications, from 0 to 1, that never arrive.
+	Withheld float64
 	// Progress is told how far each step has come.
 	Progress func(step string, done, total int)
 	Log      *slog.Logger
@@ -69,6 +73,9 @@ func (d *Demo) Close() error {
 	return d.Server.Stop()
 }
 
+// LastReportDay is the last Pacific day that the simulation covers whole.
+func (d *Demo) LastReportDay() time.Time { return apple.ReportDay(d.End).Add(-day) }
+
 func (d *Demo) run(ctx context.Context, options Options) error {
 	cfg, err := prepare(options.Dir, options.Seed, d.Apple)
 	if err != nil {
@@ -80,12 +87,15 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 	if d.Server, err = server.Start(ctx, cfg, options.Log); err != nil {
 		return err
 	}
+	if _, err := ingest.ImportRates(ctx, d.Server.Stream, filepath.Join(options.Dir, ratesFile), ingest.RateOptions{Base: cfg.Currency}); err != nil {
+		return err
+	}
 	if err := d.simulate(ctx, options); err != nil {
 		return err
 	}
 	_, err = ingest.Fetch(ctx, cfg, d.Server.Stream, d.Server.Key, ingest.FetchOptions{
 		From:     apple.ReportDay(d.End.Add(-simulatedDays * day)),
-		To:       apple.ReportDay(d.End).Add(-day), // the last day that the simulation covers whole
+		To:       d.LastReportDay(),
 		Progress: func(done, total int) { options.Progress("Fetching days of Sales and Trends reports", done, total) },
 	})
 	return err
@@ -118,11 +128,13 @@ func (d *Demo) simulate(ctx context.Context, options Options) error {
 				return d.Apple.Ask(ctx, d.Server.URL, request)
 			},
 		}
+		l.sub.Storefront = storefronts[number%len(storefronts)]
 		group.Go(func() error {
 			if l.live(); l.err != nil {
 				return l.err
 			}
-			if err := d.Apple.Deliver(ctx, d.Server.URL, l.sub.Notifications...); err != nil {
+			arriving := slices.DeleteFunc(slices.Clone(l.sub.Notifications), func(fakeapple.Notification) bool { return l.chance(options.Withheld) })
+			if err := d.Apple.Deliver(ctx, d.Server.URL, arriving...); err != nil {
 				return err
 			}
 			mu.Lock()

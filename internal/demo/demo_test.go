@@ -7,9 +7,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/tenuretest"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/queries"
@@ -77,7 +79,39 @@ func TestTheResultsAreWhatTheSimulatorKnowsHappened(t *testing.T) {
 		sql(fmt.Sprintf("select string_agg(distinct state, ' ' order by state) from redemptions(epoch_ms(%d), 'Production', null)", d.End.UnixMilli())),
 		"converted lapsed moved retrying running")
 	testkit.Equal(t, "reports that arrived", sql("select count(distinct report) from report_days where state = 'loaded'"), "6")
+	testkit.Equal(t, "differences from Apple's reports", sql("from "+reconciliation(t, d)+" where difference is distinct from 0"), "")
+	testkit.Equal(t, "measures compared", sql("select count(distinct measure), count(distinct day) >= 170 from "+reconciliation(t, d)+" where reports > 0"), "5|true")
+	testkit.Equal(t, "caveats", tenuretest.Caveats(t, d.Server, "offer-conversion", queries.Params{AsOf: d.End, Days: 120}), "")
 	testkit.Equal(t, "events set aside", sql("select count(*) from set_aside"), "0")
+}
+
+func reconciliation(t *testing.T, d *Demo) string {
+	t.Helper()
+	return tenuretest.Report(t, "reconciliation", queries.Params{AsOf: d.LastReportDay(), Days: simulatedDays - 1})
+}
+
+func TestWithheldNotificationsShowAsAGapUntilBackfill(t *testing.T) {
+	o := options(t, 2, 400)
+	o.Withheld = 0.1
+	d := run(t, o)
+	sql := func(sql string) string { return tenuretest.Text(t, d.Server, sql) }
+	caveats := func() string {
+		return tenuretest.Caveats(t, d.Server, "top-campaigns", queries.Params{AsOf: d.End, Days: 120}) + tenuretest.Caveats(t, d.Server, "experiments", queries.Params{AsOf: d.End})
+	}
+	testkit.Equal(t, "the gap and its usual cause", sql("select sum(difference) < -20, mode(likely_cause) from "+reconciliation(t, d)+" where measure in ('starts', 'renewals')"),
+		"true|notifications are missing; run backfill")
+	testkit.Equal(t, "results that say so", strings.Count(caveats(), "notifications seem to be missing"), 2)
+	testkit.Equal(t, "the results are off", len(differences(t, d)) > 0, true)
+
+	r, err := d.Server.Repairer(t.Context(), d.Server.Config.Apps[0], apple.Production)
+	testkit.NoError(t, err)
+	testkit.NoError(t, r.Backfill(t.Context(), time.Time{}))
+	testkit.Equal(t, "about a tenth were new", r.New > r.Read/15 && r.New < r.Read/7, true)
+	for _, difference := range differences(t, d) {
+		t.Error(difference)
+	}
+	testkit.Equal(t, "differences from Apple's reports", sql("from "+reconciliation(t, d)+" where difference is distinct from 0"), "")
+	testkit.Equal(t, "caveats", caveats(), "")
 }
 
 func TestTheDemoRepeatsFromItsSeedAndReplacesOnlyItself(t *testing.T) {

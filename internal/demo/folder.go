@@ -38,6 +38,7 @@ func prepare(dir string, seed uint64, fake *fakeapple.Apple) (*config.Config, er
 		os.WriteFile(filepath.Join(dir, marker), []byte(markerText), 0o600),
 		os.WriteFile(path, []byte("# "+markerText+"simulated: true\n"+fake.Config()), 0o600),
 		os.WriteFile(filepath.Join(dir, "retention.yaml"), retentionFile, 0o600),
+		os.WriteFile(filepath.Join(dir, ratesFile), rates(), 0o600),
 		fake.WriteCredentials(dir),
 		// The key decides who gets which variant, so it must follow from the seed too.
 		secret.New(sha256.Sum256(fmt.Append(nil, "tenure demo ", seed))).Write(filepath.Join(dir, "tenure.key")),
@@ -46,6 +47,17 @@ func prepare(dir string, seed uint64, fake *fakeapple.Apple) (*config.Config, er
 		return nil, err
 	}
 	return config.Load(path)
+}
+
+const ratesFile = "rates.csv"
+
+// rates never move in the simulation, so that the simulator can count every payment in dollars.
+func rates() []byte {
+	text := []byte("date,currency,rate\n")
+	for _, storefront := range storefronts {
+		text = fmt.Appendf(text, "2020-01-01,%s,%d\n", storefront.Currency, storefront.PerDollar)
+	}
+	return text
 }
 
 func clearFolder(dir string) error {

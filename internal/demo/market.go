@@ -9,7 +9,7 @@ import (
 
 // How long the simulation runs, and how long before its end the experiment starts.
 const (
-	simulatedDays  = 180
+	simulatedDays  = 175 // within the 180 days of Apple's notification history
 	experimentDays = 120
 )
 
@@ -37,6 +37,13 @@ var (
 	students  = fakeapple.Offer{Type: apple.OfferCode, Name: "Students", Mode: fakeapple.PayAsYouGo, Length: month, Periods: 3, Price: 2990}
 	partner   = fakeapple.Offer{Type: apple.OfferCode, Name: "Partner bundle", Mode: fakeapple.PayUpFront, Length: fakeapple.Length{Months: 2}, Periods: 1, Price: 7990}
 )
+
+// storefronts lists where subscribers live; half are in the first.
+var storefronts = []fakeapple.Storefront{
+	fakeapple.USA, fakeapple.USA,
+	{Alpha3: "SWE", Alpha2: "SE", Currency: "SEK", PerDollar: 10},
+	{Alpha3: "MEX", Alpha2: "MX", Currency: "MXN", PerDollar: 20},
+}
 
 // leaveAtEnd is the chance of leaving in an offer's last period.
 var leaveAtEnd = map[fakeapple.Offer]float64{trial: 0.3, halfPrice: 0.3, freeMonth: 0.55, podcast: 0.35, students: 0.3, partner: 0.2}

@@ -10,6 +10,15 @@ import (
 
 // Create writes a new file and its folder. It fails with fs.ErrExist if the file is there.
 func Create(path string, content []byte, mode fs.FileMode) error {
+	return write(path, content, mode, os.Link) // unlike a rename, a link never replaces its target
+}
+
+// Replace is Create for a file that may be there.
+func Replace(path string, content []byte, mode fs.FileMode) error {
+	return write(path, content, mode, os.Rename)
+}
+
+func write(path string, content []byte, mode fs.FileMode, place func(from, to string) error) error {
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -23,8 +32,7 @@ func Create(path string, content []byte, mode fs.FileMode) error {
 	if err := errors.Join(err, temp.Chmod(mode), temp.Sync(), temp.Close()); err != nil {
 		return err
 	}
-	// Unlike a rename, a link never replaces its target.
-	if err := os.Link(temp.Name(), path); err != nil {
+	if err := place(temp.Name(), path); err != nil {
 		return err
 	}
 	folder, err := os.Open(dir)

@@ -39,6 +39,8 @@ type Apple struct {
 	mu            sync.Mutex
 	subscriptions []*Subscription
 	reports       reportDesk
+	revoked       *x509.Certificate
+	delivered     sync.Map // by notification UUID
 	intercept     func(http.ResponseWriter, *http.Request) bool
 }
 
@@ -52,6 +54,8 @@ func Start() *Apple {
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /v1/salesReports", a.serveReport)
+	mux.HandleFunc("POST "+OCSPPath, a.serveOCSP)
+	a.serveHistories(mux)
 	a.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		a.mu.Lock()
 		intercept := a.intercept
@@ -60,7 +64,10 @@ func Start() *Apple {
 			mux.ServeHTTP(w, r)
 		}
 	}))
-	a.URL, a.Authority = a.server.URL, NewAuthority()
+	a.URL = a.server.URL
+	a.Authority = NewAuthority(func(leaf, intermediate *x509.Certificate) {
+		leaf.OCSPServer, intermediate.OCSPServer = []string{a.URL + OCSPPath}, []string{a.URL + OCSPPath}
+	})
 	return a
 }
 
@@ -77,7 +84,7 @@ func (a *Apple) Intercept(f func(http.ResponseWriter, *http.Request) bool) {
 	a.intercept = f
 }
 
-// WriteCredentials puts iap.p8, asc.p8 and root.pem in dir.
+// WriteCredentials puts iap.p8, asc.p8, v1.secret and root.pem in dir.
 func (a *Apple) WriteCredentials(dir string) error {
 	write := func(name, kind string, der []byte) error {
 		return os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600)
@@ -85,12 +92,13 @@ func (a *Apple) WriteCredentials(dir string) error {
 	return errors.Join(
 		write("iap.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.PurchaseKey.Private))),
 		write("asc.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.ConnectKey.Private))),
+		os.WriteFile(filepath.Join(dir, "v1.secret"), []byte(SharedSecret+"\n"), 0o600),
 		write("root.pem", "CERTIFICATE", a.Root.Raw),
 	)
 }
 
 // Config is a tenure.yaml that goes with WriteCredentials, trusts the fake, and names no real host. It ends inside
-// the `apple` section, and lets realtime calls be dated in the past.
+// the `apple` section, lets realtime calls be dated in the past, and schedules nothing.
 func (a *Apple) Config() string {
 	return fmt.Sprintf(`listen: 127.0.0.1:0
 admin_listen: 127.0.0.1:0
@@ -98,8 +106,10 @@ apps:
   - id: %d
     bundle_id: %s
     purchase_key: {issuer_id: %[3]q, key_id: %[4]q, private_key_file: iap.p8}
+    shared_secret_file: v1.secret
     retention_file: retention.yaml
-connect: {issuer_id: %[3]q, key_id: %[5]q, private_key_file: asc.p8, vendor_number: %[6]q}
+connect: {issuer_id: %[3]q, key_id: %[5]q, private_key_file: asc.p8, vendor_number: %[6]q, schedule: "off"}
+repair: {schedule: "off"}
 apple:
   extra_roots: [root.pem]
   max_request_age: 87600h

@@ -85,6 +85,7 @@ func (a *Apple) Deliver(ctx context.Context, baseURL string, notifications ...No
 		if _, err := a.postOK(ctx, baseURL+"/apple/notifications", a.Token(n)); err != nil {
 			return err
 		}
+		a.delivered.Store(n.UUID, true)
 	}
 	return nil
 }

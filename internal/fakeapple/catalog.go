@@ -72,6 +72,13 @@ func (o Offer) eventName() string {
 	return [...]string{"Paid Subscription", "Introductory Offer", "Promotional Offer", "Offer Code", "Win-Back Offer", "Retention Offer"}[o.Type]
 }
 
+func (o Offer) promotionalID() string {
+	if o.Type == apple.PromotionalOffer {
+		return o.Name
+	}
+	return ""
+}
+
 func (o Offer) modeName() string {
 	return map[string]string{FreeTrial: "Free Trial", PayAsYouGo: "Pay as you go", PayUpFront: "Pay Up Front"}[o.Mode]
 }

@@ -1,6 +1,7 @@
 package fakeapple
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -63,8 +64,8 @@ var reportHeaders = map[string]string{
 		"Country Code,Currency of Proceeds,Apple Identifier,Customer Price,Parent Identifier,Subscription,Period,Device",
 	"SUBSCRIPTION": planHeader + ",Subscription Offer Name," + priceHeader + ",Device,Country," + strings.Join(offerCounts, ","),
 	"SUBSCRIPTION_EVENT": "Event Date,Event," + planHeader + ",Subscription Offer Name,Promotional Offer ID,Subscription Offer Type," +
-		"Subscription Offer Duration,Consecutive Paid Periods,Device,Country,Cancellation Reason,Quantity",
-	"SUBSCRIBER": "Event Date," + planHeader + ",Subscription Offer Name,Subscription Offer Type,Subscription Offer Duration," + priceHeader +
+		"Subscription Offer Duration,Consecutive Paid Periods,Device,Country,Previous Subscription Apple ID,Cancellation Reason,Quantity",
+	"SUBSCRIBER": "Event Date," + planHeader + ",Subscription Offer Name,Promotional Offer ID,Subscription Offer Type,Subscription Offer Duration," + priceHeader +
 		",Device,Country,Subscriber ID,Refund,Purchase Date,Units",
 	"SUBSCRIPTION_OFFER_CODE_REDEMPTION": "Date," + productHeader + ",Offer Reference Name,Offer Code,Territory,Redemptions",
 	"WIN_BACK_ELIGIBILITY":               planHeader + ",Paid Subscription Tenure,Time Since Last Subscribed,Territory,Churned Subscription Count",
@@ -153,7 +154,7 @@ func (sh sheet) addEntry(reportType string, day time.Time, s *Subscription, e en
 			sh.add([]string{"APPLE", "US", appSKU, appName, "1F", "#", "0.00", us, us, p.Currency, country, "", plan[1], "0.00", "", "", "", s.device()})
 		}
 	case reportType == "SUBSCRIBER" && moved:
-		sh.add([]string{iso}, plan, []string{p.offer.Name, p.offer.modeName(), p.offer.durationName()}, prices,
+		sh.add([]string{iso}, plan, []string{p.offer.Name, p.offer.promotionalID(), p.offer.modeName(), p.offer.durationName()}, prices,
 			[]string{s.device(), country, fmt.Sprintf("%s%06d", SubscriberIDPrefix, s.number), refund, bought, units})
 	case reportType == "SUBSCRIPTION_EVENT":
 		// The offer columns stay filled after the offer has ended.
@@ -163,8 +164,12 @@ func (sh sheet) addEntry(reportType string, day time.Time, s *Subscription, e en
 				break
 			}
 		}
+		previous := ""
+		if e.charged && index > 0 && s.periods[index-1].product != p.product {
+			previous = fmt.Sprint(s.periods[index-1].product.AppleID)
+		}
 		sh.add([]string{iso, e.name}, plan,
-			[]string{offer.Name, offer.CustomCode, offer.modeName(), offer.durationName(), strconv.Itoa(e.paidPeriods), s.device(), country, e.cancelReason, "#"})
+			[]string{offer.Name, cmp.Or(offer.CustomCode, offer.Name), offer.modeName(), offer.durationName(), strconv.Itoa(e.paidPeriods), s.device(), country, previous, e.cancelReason, "#"})
 	case reportType == "SUBSCRIPTION_OFFER_CODE_REDEMPTION" && e.charged && p.offer.Type == apple.OfferCode && (index == 0 || s.periods[index-1].offer != p.offer):
 		sh.add([]string{iso}, plan[:4], []string{p.offer.Name, p.offer.CustomCode, country, "#"})
 	}

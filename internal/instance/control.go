@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/table"
-	"github.com/tenure/tenure/internal/telemetry"
 	"github.com/tenure/tenure/queries"
 )
 
@@ -21,13 +20,6 @@ import (
 type Host interface {
 	queries.Source
 	Vitals(ctx context.Context) (Vitals, error)
-}
-
-// Vitals are what only a running server knows.
-type Vitals struct {
-	Started  time.Time
-	Lag      uint64 // messages in the stream and not yet in the warehouse
-	Refusals []telemetry.Refused
 }
 
 // A frame is one line of a query's answer. The last has Done, so that a broken connection is not taken for the end.
@@ -137,18 +129,4 @@ func (r *remote) query(ctx context.Context, sql string, out table.Writer) error 
 		}
 	}
 	return err
-}
-
-// Vitals asks the running server. It returns nil if there is none.
-func (i *Instance) Vitals(ctx context.Context) (*Vitals, error) {
-	if !i.Joined() {
-		return nil, nil
-	}
-	body, err := i.server.call(ctx, http.MethodGet, "/vitals", "")
-	if err != nil {
-		return nil, err
-	}
-	defer body.Close()
-	vitals := &Vitals{}
-	return vitals, json.NewDecoder(body).Decode(vitals)
 }

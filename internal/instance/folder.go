@@ -20,6 +20,7 @@ const (
 	manifestFile  = "tenure.json"
 	lockFile      = "tenure.lock"
 	tokenFile     = "admin.token"
+	vitalsFile    = "last-run.json"
 	natsFolder    = "nats"
 	warehouseFile = "warehouse.duckdb"
 	natsSocket    = "nats.sock"

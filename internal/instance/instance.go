@@ -132,7 +132,7 @@ func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
 	}
 	loader, err := pipeline.NewLoader(ctx, i.Stream, w, i.log)
 	if err == nil {
-		i.engine, err = queries.New(ctx, w.DB(), queries.Settings{Currency: i.Config.Currency})
+		i.engine, err = queries.New(ctx, w.DB(), querySettings(i.Config))
 	}
 	if err != nil {
 		return nil, errors.Join(err, w.Close())
@@ -149,6 +149,17 @@ func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
 		}
 	})
 	return loader, nil
+}
+
+func querySettings(cfg *config.Config) queries.Settings {
+	settings := queries.Settings{Currency: cfg.Currency}
+	for _, app := range cfg.Apps {
+		settings.Apps = append(settings.Apps, app.ID)
+	}
+	for name, meaning := range cfg.EventNames {
+		settings.EventNames = append(settings.EventNames, queries.EventName{Name: name, Class: meaning.Class, OfferKind: meaning.Offer})
+	}
+	return settings
 }
 
 // Query runs one SELECT. It sees every event that was acknowledged before the call.

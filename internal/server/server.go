@@ -39,6 +39,7 @@ type Server struct {
 	started   time.Time
 	telemetry *telemetry.Telemetry
 	verifier  *apple.Verifier
+	forwarder *ingest.Forwarder
 	loader    *pipeline.Loader
 	runtime   *runtime.Runtime
 
@@ -60,7 +61,7 @@ func Start(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Server, 
 	}
 	s := &Server{
 		Instance: folder, log: log, started: time.Now(), telemetry: telemetry.New(log),
-		verifier: apple.NewVerifier(cfg.Apple.Roots), failed: make(chan error, 2),
+		failed: make(chan error, 2),
 	}
 	var jobs context.Context
 	jobs, s.stopJobs = context.WithCancel(context.WithoutCancel(ctx))
@@ -75,6 +76,16 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 	if s.loader, err = s.Loader(ctx); err != nil {
 		return err
 	}
+	if s.verifier, err = ingest.NewVerifier(ctx, s.Config, s.Stream); err != nil {
+		return err
+	}
+	if s.Config.Apple.RevocationChecks {
+		s.jobs.Go(func() { ingest.CheckRevocations(jobs, s.verifier, s.Stream, s.log) })
+	}
+	if s.forwarder, err = ingest.NewForwarder(ctx, s.Config, s.Stream, s.Key); err != nil {
+		return err
+	}
+	s.jobs.Go(func() { s.forwarder.Run(jobs, s.log) })
 	if s.runtime, err = runtime.New(ctx, s.Config, s.Stream, s.Key, s.verifier, s.telemetry); err != nil {
 		return err
 	}
@@ -106,7 +117,7 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 
 func (s *Server) appleRoutes() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle(ingest.Route, ingest.NewReceiver(s.Config, s.Stream, s.Key, s.verifier, s.telemetry))
+	mux.Handle(ingest.Route, ingest.NewReceiver(s.Config, s.Stream, s.Key, s.verifier, s.forwarder, s.telemetry))
 	mux.Handle(runtime.Route, s.runtime)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -153,7 +164,7 @@ func (s *Server) Query(ctx context.Context, sql string, out table.Writer) error 
 func (s *Server) Vitals(ctx context.Context) (instance.Vitals, error) {
 	position := s.loader.Position()
 	last, err := s.Stream.Last(ctx, event.AllSubjects)
-	return instance.Vitals{Started: s.started, Lag: max(last.Sequence, position) - position, Refusals: s.telemetry.Refusals()}, err
+	return instance.Vitals{Running: true, Started: s.started, Lag: max(last.Sequence, position) - position, Refusals: s.telemetry.Refusals()}, err
 }
 
 // Wait blocks until ctx ends or a listener fails, and then stops the server.
@@ -197,6 +208,9 @@ func (s *Server) stop() (err error) {
 				s.log.Info("the warehouse will catch up on the next start")
 			}
 		})
+	}
+	if s.URL != "" {
+		err = errors.Join(err, s.SaveVitals(s.started, s.telemetry.Refusals()))
 	}
 	s.Close()
 	return err

@@ -33,6 +33,17 @@ type Column struct {
 // A Row holds each value as exact text, and nil for NULL.
 type Row []*string
 
+// NewRow makes a row in which empty text is NULL.
+func NewRow(cells ...string) Row {
+	row := make(Row, len(cells))
+	for i := range cells {
+		if cells[i] != "" {
+			row[i] = &cells[i]
+		}
+	}
+	return row
+}
+
 // A Writer gets Header once, then each Row, and may keep what it is given.
 type Writer interface {
 	Header(columns []Column) error

@@ -41,8 +41,9 @@ type Telemetry struct {
 
 // Refused counts the requests of one source that were turned away for one reason.
 type Refused struct {
-	Source, Reason string
-	Count          int64
+	Source string `json:"source"`
+	Reason string `json:"reason"`
+	Count  int64  `json:"count"`
 
 	logged *rate.Sometimes
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/fakeapple"
@@ -155,6 +156,37 @@ func Report(t testing.TB, name string, params queries.Params) string {
 	testkit.NoError(t, err)
 	return "(" + sql + ")"
 }
+
+// Caveats returns a named report's warnings, a line each.
+func Caveats(t testing.TB, source queries.Source, name string, params queries.Params) string {
+	t.Helper()
+	report, err := queries.FindReport(name)
+	testkit.NoError(t, err)
+	caveats, err := report.Caveats(t.Context(), source, params)
+	testkit.NoError(t, err)
+	return strings.Join(caveats, "\n")
+}
+
+// Import loads a report written with "|" between cells, under a name that may hold its date.
+func (s *Site) Import(name string, lines ...string) {
+	s.t.Helper()
+	path := testkit.Write(s.t, s.t.TempDir(), name, strings.ReplaceAll(strings.Join(lines, "\n"), "|", "\t"))
+	_, err := ingest.Import(s.t.Context(), s.Stream, s.Key, []string{path}, ingest.ImportOptions{})
+	testkit.NoError(s.t, err)
+}
+
+// Repair makes a Repairer for the first app in production.
+func (s *Site) Repair() *ingest.Repairer {
+	s.t.Helper()
+	r, err := s.Repairer(s.t.Context(), s.Config.Apps[0], apple.Production)
+	testkit.NoError(s.t, err)
+	return r
+}
+
+// Ago returns a whole second, that many days before the tests began. Stories that Apple's history must reach are told in these.
+func Ago(days int) time.Time { return began.AddDate(0, 0, -days) }
+
+var began = time.Now().UTC().Truncate(time.Second)
 
 // Text is Site.SQL for any source.
 func Text(t testing.TB, source queries.Source, sql string) string {

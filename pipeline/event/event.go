@@ -19,6 +19,11 @@ const (
 	ReportFileSubject     = "tenure.v1.report.file"
 	ReportOriginalSubject = "tenure.v1.report.original"
 	ReportCheckSubject    = "tenure.v1.report.check"
+	PollSubject           = "tenure.v1.poll"
+	RatesSubject          = "tenure.v1.rates"
+	RevocationSubject     = "tenure.v1.revocation"
+	// CheckpointPrefix is followed by the app id, the environment and the job.
+	CheckpointPrefix = "tenure.v1.checkpoint."
 	// SnapshotPrefix is followed by the app id and the environment.
 	SnapshotPrefix = "tenure.v1.snapshot."
 )
@@ -43,6 +48,9 @@ type Scope struct {
 }
 
 // SnapshotSubject is where the scope's snapshots are published.
-func (s Scope) SnapshotSubject() string {
-	return SnapshotPrefix + strconv.FormatInt(s.AppID, 10) + "." + s.Environment.Lower()
-}
+func (s Scope) SnapshotSubject() string { return SnapshotPrefix + s.tokens() }
+
+// CheckpointSubject is where one of the scope's repair jobs records its progress.
+func (s Scope) CheckpointSubject(job string) string { return CheckpointPrefix + s.tokens() + "." + job }
+
+func (s Scope) tokens() string { return strconv.FormatInt(s.AppID, 10) + "." + s.Environment.Lower() }

@@ -4,7 +4,7 @@ package event
 type Notification struct {
 	Scope
 	Facts
-	ID       string `json:"id"` // Apple's UUID
+	ID       string `json:"id"` // Apple's UUID; for V1, a keyed hash of what it says
 	Version  int64  `json:"version"`
 	Type     string `json:"type"`
 	Subtype  string `json:"subtype,omitempty"`

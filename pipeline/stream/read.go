@@ -48,6 +48,17 @@ func (s *Stream) Last(ctx context.Context, subject string) (Message, error) {
 	return Message{Sequence: raw.Sequence, Subject: raw.Subject, Body: raw.Data}, nil
 }
 
+// ReadLast decodes the newest message on a subject whose messages hold one event each. If there is none, or it cannot
+// be decoded, e is left as it is.
+func ReadLast[E any](ctx context.Context, s *Stream, subject string, e *E) error {
+	last, err := s.Last(ctx, subject)
+	var decoded E
+	if json.Unmarshal(last.Body, &decoded) == nil {
+		*e = decoded
+	}
+	return err
+}
+
 // Follow yields, in order, every message that matches subject and comes after the given sequence, and waits for more.
 // It rides out reconnections. An error, which may be that of ctx, is the last thing it yields.
 func (s *Stream) Follow(ctx context.Context, subject string, after uint64) iter.Seq2[Message, error] {

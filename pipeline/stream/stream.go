@@ -119,6 +119,28 @@ func Publish[E any](ctx context.Context, s *Stream, subject string, e E) error {
 	return s.PublishRaw(ctx, subject, line)
 }
 
+// PublishAll stores events in order, several to a message. After an error, some of them may be stored.
+func PublishAll[E any](ctx context.Context, s *Stream, subject string, events []E) error {
+	var body []byte
+	for _, e := range events {
+		line, err := json.Marshal(e)
+		if err != nil {
+			return err
+		}
+		if len(body) > 0 && len(body)+len(line) > groupBytes {
+			if err := s.publish(ctx, subject, body); err != nil {
+				return err
+			}
+			body = nil
+		}
+		body = append(append(body, line...), '\n')
+	}
+	if body == nil {
+		return nil
+	}
+	return s.publish(ctx, subject, body)
+}
+
 // PublishRaw is Publish for a message that is already encoded.
 func (s *Stream) PublishRaw(ctx context.Context, subject string, body []byte) error {
 	return s.publish(ctx, subject, body)

@@ -38,8 +38,15 @@ func (b *batch) add(e entry) error {
 		return decode(e.body, b.addReportFile)
 	case event.ReportCheckSubject:
 		return decode(e.body, b.addReportCheck)
-	case event.ReportOriginalSubject:
+	case event.PollSubject:
+		return decode(e.body, b.addPoll)
+	case event.RatesSubject:
+		return decode(e.body, b.addRates)
+	case event.ReportOriginalSubject, event.RevocationSubject:
 		return nil // kept in the stream only
+	}
+	if strings.HasPrefix(e.subject, event.CheckpointPrefix) {
+		return decode(e.body, b.addCheckpoint)
 	}
 	if strings.HasPrefix(e.subject, event.SnapshotPrefix) {
 		return decode(e.body, b.addSnapshot)

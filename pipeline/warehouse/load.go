@@ -95,16 +95,17 @@ func (w *Warehouse) commit(ctx context.Context, b *batch, position uint64) (err 
 // insertNewRows compares whole rows, so that the table is the same set whatever the order of arrival. A primary key
 // would keep whichever version came first, and would slow down as the table grew.
 func insertNewRows(table string, r *record) string {
-	var names []string
+	var names, staged []string
 	for _, field := range r.fields {
-		names = append(names, field.Name)
+		names, staged = append(names, field.Name), append(staged, field.Name+r.casts[field.Name]+" as "+field.Name)
 	}
 	nearby := "true"
 	if r.timeColumn != "" {
 		nearby = fmt.Sprintf("%s between epoch_ms(%d) and epoch_ms(%d)", r.timeColumn, r.earliest, r.latest)
 	}
 	return fmt.Sprintf(`insert into warehouse.store.%[1]s by name
-		from staged_%[1]s except select %[2]s from warehouse.store.%[1]s where %[3]s`, table, strings.Join(names, ", "), nearby)
+		select %[2]s from staged_%[1]s except select %[3]s from warehouse.store.%[1]s where %[4]s`,
+		table, strings.Join(staged, ", "), strings.Join(names, ", "), nearby)
 }
 
 // insertReportRows skips whole parts, never single rows: two equal rows in a report are two facts.

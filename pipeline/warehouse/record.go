@@ -19,6 +19,7 @@ type record struct {
 	builders []array.Builder
 	next     int
 	rows     int64
+	casts    map[string]string // by column, for those staged in another type than they are stored in
 
 	// The range of event times bounds the search for duplicates, since a repeated event keeps its time.
 	timeColumn       string
@@ -63,6 +64,15 @@ func (r *record) flag(name string, value bool) {
 
 func (r *record) float(name string, value float64) {
 	put(r.column(name, arrow.PrimitiveTypes.Float64), value, true)
+}
+
+// decimal stages an exact number as its text.
+func (r *record) decimal(name, value string) {
+	if r.casts == nil {
+		r.casts = map[string]string{}
+	}
+	r.casts[name] = "::decimal(28, 14)"
+	r.text(name, value)
 }
 
 func (r *record) number(name string, value int64) { r.optional(name, &value) }

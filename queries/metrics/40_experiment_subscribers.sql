@@ -53,6 +53,7 @@ told as (
         arg_max_null(s.next_product_id, s.sequence) filter (where s.signed_at <= due_at) as next_product,
         arg_max_null(s.next_product_id, s.sequence) filter (where s.signed_at < assigned_at) as next_product_before,
         arg_max_null(s.next_offer, s.sequence) filter (where s.signed_at < assigned_at) as next_offer_before,
+        arg_min(s.notification_type is null and s.status_from_apple and not s.auto_renew, s.sequence) filter (where s.signed_at > due_at) as polled_off,
         -- An offer taken in mid-period shows in the renewal info before any transaction carries it.
         list(s.next_offer) filter (where s.signed_at between assigned_at and due_at and s.next_offer_kind in ('promotional', 'retention')) as offers_booked
     from mature
@@ -66,6 +67,8 @@ judged as (
         coalesce(told_at >= last_purchased_at - interval 1 day, true) as word_is_current,
         case
             when word_is_current and not auto_renew then false
+            -- A poll found renewal off, and no notification or later purchase says since when.
+            when covered and polled_off and next_purchased_at is null then null
             when covered then true
             when word_is_current and status = 'grace_period' then coalesce(grace_ends_at > due_at, true)
             when word_is_current and status in ('expired', 'billing_retry', 'revoked') then false

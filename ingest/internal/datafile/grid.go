@@ -19,7 +19,13 @@ const (
 	MaxBytes = 2 << 30
 	// maxTitleLines is how far down the header may be.
 	maxTitleLines = 30
+
+	separators   = "\t,;|"
+	zipMark      = "PK\x03\x04"
+	oldExcelMark = "\xd0\xcf\x11\xe0"
 )
+
+var errOldExcel = errors.New("this is an old or password-protected Excel file; save it as .xlsx or CSV")
 
 // A grid yields a file's rows as cells, whatever it was saved as. After the last it returns io.EOF.
 type grid interface {
@@ -46,10 +52,10 @@ func (r *Reader) openGrid(source io.Reader) error {
 	}
 	buffered = bufio.NewReader(&capped{source: source})
 	switch head, _ := buffered.Peek(4); {
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
+	case bytes.HasPrefix(head, []byte(zipMark)):
 		return r.openWorkbook(buffered)
-	case bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
-		return r.errorf(0, "this is an old or password-protected Excel file; save it as .xlsx or CSV")
+	case bytes.HasPrefix(head, []byte(oldExcelMark)):
+		return r.errorf(0, "%v", errOldExcel)
 	}
 	return r.openText(textfile.NewLines(buffered))
 }
@@ -69,7 +75,7 @@ func (r *Reader) openText(lines *textfile.Lines) error {
 		if err != nil {
 			return r.unreadable(err)
 		}
-		for _, separator := range "\t,;|" {
+		for _, separator := range separators {
 			cells := strings.Split(line, string(separator))
 			if separator != '\t' {
 				if cells, err = newCSVReader(strings.NewReader(line), separator).Read(); err != nil {

@@ -1,5 +1,5 @@
-// Package datafile reads Sales and Trends reports, as Apple writes them and as people save them again, into rows of
-// one fixed form. It holds only a few rows at a time.
+// Package datafile reads the files that users bring, as their source writes them and as people save them again:
+// Sales and Trends reports, a few rows at a time, and tables of exchange rates or transaction ids, whole.
 package datafile
 
 import (

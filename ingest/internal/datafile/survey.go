@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -25,13 +26,8 @@ func (r *Reader) survey() {
 					r.style.decimalMark = markOf(numberNoise.Replace(cell))
 				}
 			case event.DateColumn:
-				switch monthFirst, dayFirst := r.style.readings(cell); {
-				case monthFirst.Equal(dayFirst) || shown != "":
-				case dayFirst.IsZero():
-					shown = MonthFirst
-				case monthFirst.IsZero():
-					shown = DayFirst
-				case r.header.columns[i] == r.dateColumn:
+				shown = cmp.Or(shown, r.style.shownOrder(cell))
+				if monthFirst, dayFirst := r.style.readings(cell); r.header.columns[i] == r.dateColumn && !monthFirst.Equal(dayFirst) {
 					doubtful = cell
 				}
 			default:

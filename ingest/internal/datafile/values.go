@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -19,10 +20,20 @@ const (
 	DayFirst   DateOrder = "dmy"
 )
 
+// ParseDateOrder reads the value of --date-order, which may be empty.
+func ParseDateOrder(text string) (DateOrder, error) {
+	order := DateOrder(strings.ToLower(text))
+	if order != "" && order != MonthFirst && order != DayFirst {
+		return "", fmt.Errorf("--date-order cannot be %q; use mdy or dmy", text)
+	}
+	return order, nil
+}
+
 const daysFrom1900To1904 = 1462
 
 var (
 	errNotDate         = errors.New("is not a date; write it as 2026-01-31")
+	errTooEarly        = errors.New("is before 2008, when the App Store opened; correct it")
 	errAmbiguousDate   = errors.New("is ambiguous: day and month could be either way round; say which with --date-order mdy or --date-order dmy")
 	errNotNumber       = errors.New("is not a number; correct it, or download the report again")
 	errNotWhole        = errors.New("is not a whole number; correct it, or download the report again")
@@ -50,7 +61,9 @@ var (
 func (s style) readings(text string) (monthFirst, dayFirst time.Time) {
 	text = timeOfDay.ReplaceAllString(text, "")
 	if parts := numericDate.FindStringSubmatch(text); parts != nil {
-		if len(parts[4]) == 2 {
+		if parts[4] == "99" { // the first year of the ECB's rates
+			parts[4] = "1999"
+		} else if len(parts[4]) == 2 {
 			parts[4] = "20" + parts[4]
 		}
 		monthFirst, _ = time.Parse("1 2 2006", parts[1]+" "+parts[3]+" "+parts[4])
@@ -69,6 +82,17 @@ func (s style) readings(text string) (monthFirst, dayFirst time.Time) {
 	return time.Time{}, time.Time{}
 }
 
+// shownOrder is the order that a date proves, if it can be read only one way.
+func (s style) shownOrder(text string) DateOrder {
+	switch monthFirst, dayFirst := s.readings(text); {
+	case dayFirst.IsZero() && !monthFirst.IsZero():
+		return MonthFirst
+	case monthFirst.IsZero() && !dayFirst.IsZero():
+		return DayFirst
+	}
+	return ""
+}
+
 func (s style) date(text string) (string, error) {
 	day, dayFirst := s.readings(text)
 	switch {
@@ -77,9 +101,11 @@ func (s style) date(text string) (string, error) {
 	case s.order == "" && !dayFirst.IsZero() && !dayFirst.Equal(day):
 		return "", errAmbiguousDate
 	}
-	// The App Store opened in 2008.
-	if day.Year() < 2008 || day.Year() > 2200 {
+	if day.IsZero() || day.Year() > 2200 {
 		return "", errNotDate
+	}
+	if day.Year() < 2008 {
+		return "", errTooEarly
 	}
 	return day.Format(time.DateOnly), nil
 }
@@ -112,17 +138,30 @@ func (s style) number(text string, whole bool) (string, error) {
 	if short, ok := shortNumber(text, whole); ok {
 		return short, nil
 	}
+	value, err := s.decimal(text)
+	switch {
+	case err != nil:
+		return "", err
+	case whole && !value.IsInteger():
+		return "", errNotWhole
+	case whole && value.Abs().GreaterThanOrEqual(decimal.New(1, 18)), !whole && value.Abs().GreaterThanOrEqual(decimal.New(1, 13)):
+		return "", errNotNumber
+	}
+	return value.Round(4).String(), nil
+}
+
+func (s style) decimal(text string) (decimal.Decimal, error) {
 	text = numberNoise.Replace(text)
 	if inner, ok := strings.CutPrefix(text, "("); ok && strings.HasSuffix(inner, ")") {
 		text = "-" + strings.TrimSuffix(inner, ")")
 	}
 	if scientific.MatchString(text) {
-		return "", errRounded
+		return decimal.Zero, errRounded
 	}
 	mark := markOf(text)
 	if mark == 0 && strings.ContainsAny(text, ".,") {
 		if mark = s.decimalMark; mark == 0 {
-			return "", errAmbiguousNumber
+			return decimal.Zero, errAmbiguousNumber
 		}
 	}
 	integer, fraction := text, ""
@@ -132,16 +171,10 @@ func (s style) number(text string, whole bool) (string, error) {
 	if digitGroups.MatchString(integer) {
 		integer = strings.NewReplacer(".", "", ",", "").Replace(integer)
 	}
-	value, err := decimal.NewFromString(integer + fraction)
-	switch {
-	case err != nil || !plainNumber.MatchString(integer+fraction):
-		return "", errNotNumber
-	case whole && !value.IsInteger():
-		return "", errNotWhole
-	case whole && value.Abs().GreaterThanOrEqual(decimal.New(1, 18)), !whole && value.Abs().GreaterThanOrEqual(decimal.New(1, 13)):
-		return "", errNotNumber
+	if !plainNumber.MatchString(integer + fraction) {
+		return decimal.Zero, errNotNumber
 	}
-	return value.Round(4).String(), nil
+	return decimal.NewFromString(integer + fraction)
 }
 
 // shortNumber is the quick way for numbers as Apple writes them: digits, with two decimals at most.

@@ -3,6 +3,7 @@ package datafile
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/xuri/excelize/v2"
@@ -20,12 +21,11 @@ func (r *Reader) openWorkbook(source io.Reader) error {
 	if err != nil {
 		return r.unreadable(err)
 	}
-	book, err := excelize.OpenReader(bytes.NewReader(data),
-		excelize.Options{RawCellValue: true, UnzipSizeLimit: maxWorkbookInflated, UnzipXMLSizeLimit: maxWorkbookInflated})
-	if err != nil || len(book.GetSheetList()) == 0 {
-		return r.errorf(0, "this is not an .xlsx workbook of at most %d MiB; unzip it if it is an archive, or save it as CSV", maxWorkbookBytes>>20)
+	book, err := openBook(data)
+	if err != nil {
+		return r.errorf(0, "%v", err)
 	}
-	if properties, err := book.GetWorkbookProps(); err == nil && properties.Date1904 != nil && *properties.Date1904 {
+	if usesDate1904(book) {
 		r.style.serialOffset = daysFrom1900To1904
 	}
 	var best header
@@ -48,6 +48,20 @@ func (r *Reader) openWorkbook(source io.Reader) error {
 		return errors.Join(r.errorf(best.line, "%s", best.complaint()), book.Close())
 	}
 	return nil
+}
+
+func openBook(data []byte) (*excelize.File, error) {
+	book, err := excelize.OpenReader(bytes.NewReader(data),
+		excelize.Options{RawCellValue: true, UnzipSizeLimit: maxWorkbookInflated, UnzipXMLSizeLimit: maxWorkbookInflated})
+	if err != nil || len(book.GetSheetList()) == 0 {
+		return nil, fmt.Errorf("this is not an .xlsx workbook of at most %d MiB; unzip it if it is an archive, or save it as CSV", maxWorkbookBytes>>20)
+	}
+	return book, nil
+}
+
+func usesDate1904(book *excelize.File) bool {
+	properties, err := book.GetWorkbookProps()
+	return err == nil && properties.Date1904 != nil && *properties.Date1904
 }
 
 type sheetGrid struct {

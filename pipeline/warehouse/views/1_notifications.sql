@@ -6,7 +6,7 @@ qualify row_number() over (partition by app_id, environment, notification_id ord
 comment on view notifications is 'One row per App Store Server Notification.';
 comment on column notifications.app_id is 'The app''s Apple ID.';
 comment on column notifications.environment is 'Production or Sandbox.';
-comment on column notifications.notification_id is 'Apple''s notificationUUID.';
+comment on column notifications.notification_id is 'Apple''s notificationUUID; for V1, a hash of what it says.';
 comment on column notifications.notification_type is 'As Apple sent it, known or not.';
 comment on column notifications.subtype is 'As Apple sent it; NULL if none.';
 comment on column notifications.subscriber is 'Hash of the original transaction id; NULL if it concerns no single purchase.';

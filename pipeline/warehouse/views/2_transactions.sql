@@ -6,7 +6,14 @@ create or replace macro offer_kind_of(code) as
 -- A purchase and a refund count from when they happened, even if Apple told us later. The exception is a billing
 -- recovery, which Apple may date back to the failed renewal; it counts from when it was announced.
 create or replace macro transactions_as_of(as_of) as table
-with versions as (
+with named as (
+    -- Restoring purchases can give a period a new id in V1. Its order line stays, and the id that V2 knows is preferred.
+    select * replace (if(order_line is null, transaction_id, arg_min(transaction_id, (type is null, transaction_id)) over (
+        partition by app_id, environment, subscriber, order_line, product_id, date_trunc('second', purchased_at)
+    )) as transaction_id)
+    from store.transaction_versions
+),
+versions as (
     select
         *,
         least(signed_at, revoked_at) <= as_of as stated,
@@ -21,8 +28,9 @@ with versions as (
         coalesce(offer_type, max(offer_type) over same) as known_offer_type,
         coalesce(offer, max(offer) over same) as known_offer,
         coalesce(offer_mode, max(offer_mode) over same) as known_offer_mode,
+        coalesce(revoked_per_100k, max(revoked_per_100k) over same) as known_per_100k,
         hash(v) as tie_break
-    from store.transaction_versions as v
+    from named as v
     window same as (partition by app_id, environment, subscriber, transaction_id)
 ),
 chosen as (
@@ -48,6 +56,7 @@ select
     coalesce(case when subscribed then 'PURCHASE' end, known_reason) as reason,
     recovered_at is not null as recovered,
     purchased_at,
+    greatest(purchased_at, recovered_at) as paid_at,
     first_purchased_at,
     expires_at,
     upgraded,
@@ -63,14 +72,14 @@ select
     case when not coalesce(seats_refunded and revoked_per_100k < 100000, false) then taken_back_at end as revoked_at,
     case when taken_back_at is not null then revocation_type end as revocation_type,
     case when not family_shared and coalesce(revocation_type not like '%REVOKE', true) then taken_back_at end as refunded_at,
-    (price::decimal(24, 3) * case when refunded_at is null then 0 else coalesce(revoked_per_100k, 100000) end::decimal(6) * 0.00001)::decimal(18, 3) as refunded,
+    (price::decimal(24, 3) * case when refunded_at is null then 0 else coalesce(known_per_100k, 100000) end::decimal(6) * 0.00001)::decimal(18, 3) as refunded,
     billing_plan,
     commitment_period,
     commitment_ends_at,
     account_token,
     signed_at
 from chosen
-where greatest(purchased_at, recovered_at) <= as_of;
+where paid_at <= as_of;
 
 create or replace view transactions as from transactions_as_of('infinity'::timestamp);
 
@@ -88,6 +97,7 @@ comment on column transactions.family_shared is 'True for a family member''s cop
 comment on column transactions.reason is 'PURCHASE or RENEWAL; NULL if Apple did not say.';
 comment on column transactions.recovered is 'True if it was paid after a billing failure.';
 comment on column transactions.purchased_at is 'Start of the period.';
+comment on column transactions.paid_at is 'purchased_at, or for a billing recovery when it was announced.';
 comment on column transactions.first_purchased_at is 'The subscriber''s first purchase.';
 comment on column transactions.expires_at is 'End of the period, extensions included.';
 comment on column transactions.upgraded is 'True if an upgrade replaced it.';

@@ -23,7 +23,8 @@ select
     -- Of two statements at one instant, the one further along the way out is taken to be the later.
     row_number() over (
         partition by app_id, environment, subscriber
-        order by signed_at, code in (2, 5), code <> 1, least(auto_renew, commitment_auto_renew) desc, tie_break
+        order by signed_at, code in (2, 5), code <> 1, least(auto_renew, commitment_auto_renew) desc,
+            notification_type is not distinct from 'DID_CHANGE_RENEWAL_PREF', tie_break
     ) as sequence,
     notification_type,
     subtype,
@@ -78,7 +79,7 @@ select
     if(t.expires_at > s.signed_at, t.product_id, coalesce(s.product_id, t.product_id)) as product_id,
     greatest(t.expires_at, s.renews_at) as paid_until,
     case
-        when s.status = 'grace_period' and s.grace_ends_at <= now() then 'billing_retry'
+        when s.status = 'grace_period' and s.grace_ends_at <= now() and (s.status_from_apple or paid_until > now() - interval 60 days) then 'billing_retry'
         when s.status_from_apple and s.status = 'active' and not s.bills_again and paid_until <= now() then 'expired'
         when s.status_from_apple then s.status
         -- With no status from Apple, the dates decide. V1 never announces an expiry.

@@ -1,0 +1,40 @@
+package instance
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenure/tenure/ingest"
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/config"
+	"github.com/tenure/tenure/internal/storekit"
+	"github.com/tenure/tenure/queries"
+)
+
+// pollsPerRun takes about four minutes at the client's pace, and leaves the rest to the next run.
+const pollsPerRun = 10_000
+
+// Repairer joins a source to the warehouse, which the source itself must not know. It needs the app's purchase key.
+func (i *Instance) Repairer(ctx context.Context, app config.App, env apple.Environment) (r *ingest.Repairer, err error) {
+	r = &ingest.Repairer{Stream: i.Stream, Key: i.Key}
+	r.Stored = func(ctx context.Context, ids []string, from, to time.Time) ([]string, error) {
+		return queries.StoredNotifications(ctx, i, r.Scope(), ids, from, to)
+	}
+	if r.Client, err = storekit.New(i.Config, app, env); err != nil {
+		return nil, err
+	}
+	if r.Verifier, err = ingest.NewVerifier(ctx, i.Config, i.Stream); err != nil {
+		return nil, err
+	}
+	r.Forwarder, err = ingest.NewForwarder(ctx, i.Config, i.Stream, i.Key)
+	return r, err
+}
+
+// PollDue asks Apple about the subscribers whose outcome is due and unconfirmed.
+func (i *Instance) PollDue(ctx context.Context, r *ingest.Repairer) error {
+	due, err := queries.PollsDue(ctx, i, r.Scope(), pollsPerRun)
+	if err != nil {
+		return err
+	}
+	return r.Poll(ctx, due)
+}

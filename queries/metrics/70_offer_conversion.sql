@@ -1,0 +1,58 @@
+-- One row per offer and product, or one in all, over redemptions that ended in the window.
+create macro offer_conversion(
+    as_of := now()::timestamp, days := 30, env := 'Production', app := null, kind := 'offer_code', split := 'offer', origin := 'auto'
+) as table
+with chosen as materialized (
+    from chosen_source(as_of, days, env, app, kind, origin)
+),
+tallies as (
+    select
+        'notifications' as source, app_id, offer, product_id,
+        count(*) filter (where is_eligible(state)) as eligible,
+        count(*) filter (where state = 'converted') as converted,
+        count(*) filter (where state = 'retrying') as retrying,
+        count(*) filter (where state = 'lapsed') as lapsed,
+        count(*) filter (where state = 'moved') as moved,
+        count(*) filter (where state = 'unconfirmed') as unconfirmed
+    from redemptions(as_of, env, app)
+    where offer_kind = kind and state <> 'running' and ends_at > as_of - to_days(days)
+    group by all
+    union all by name
+    select 'subscriber-report' as source, app_id, offer, product_id, count(*) as eligible, count(*) filter (where is_converted) as converted
+    from subscriber_redemptions(as_of, env, app, kind)
+    where is_due and due_on >= first_day(as_of, days)
+    group by all
+    union all by name
+    select 'event-report' as source, * from event_tallies(as_of, days, env, app, kind)
+),
+counted as (
+    select
+        grouping(app_id, offer, product_id) > 0 as is_total,
+        app_id,
+        offer,
+        product_id,
+        coalesce(sum(columns('^(eligible|converted)$')), 0)::bigint,
+        sum(columns('^(retrying|lapsed|moved|unconfirmed|late_conversions)$'))::bigint,
+        -- Cancellations without a name cannot be told from those of introductory offers, so such a line has no rate.
+        bool_and(source = 'event-report' and offer is not distinct from '(unattributed)') is not true as has_rate
+    from tallies
+    semi join chosen using (source)
+    group by grouping sets ((app_id, offer, product_id), ())
+)
+select
+    offer,
+    product_id,
+    eligible,
+    converted,
+    case when has_rate then rate(converted, eligible) end as conversion_rate,
+    case when has_rate then wilson_limit(converted, eligible, -1) end as rate_low,
+    case when has_rate then wilson_limit(converted, eligible, 1) end as rate_high,
+    coalesce(columns('^(retrying|lapsed|moved|unconfirmed)$'), if(estimate, null, 0)),
+    late_conversions,
+    source,
+    estimate,
+    missing_days,
+    coalesce(app_id, app) as app_id
+from counted, chosen
+where is_total = (split = 'total')
+order by eligible desc, offer, product_id, app_id;
