@@ -27,6 +27,8 @@ linters:
       excludes:
         - G104 # errcheck covers it
         - G304 # reading files that the user names is the job
+        - G703 # likewise
+        - G404 # simulations and tests must repeat from a seed; secrets come from crypto/rand
     misspell:
       ignore-rules: [cancelled, cancelling]
   exclusions:

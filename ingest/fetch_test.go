@@ -3,7 +3,6 @@ package ingest_test
 import (
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"sync"
@@ -98,7 +97,7 @@ func TestEachAnswerOfApple(t *testing.T) {
 		return func(w http.ResponseWriter, nth int) bool { return nth == 1 && answer(w, nth) }
 	}
 	body := func(text string) func(http.ResponseWriter, int) bool {
-		return func(w http.ResponseWriter, _ int) bool { io.WriteString(w, text); return true }
+		return func(w http.ResponseWriter, _ int) bool { fmt.Fprint(w, text); return true }
 	}
 	whole := gzipped(t, sales(day(0), day(0), 1))
 	for _, c := range []struct {

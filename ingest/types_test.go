@@ -78,7 +78,7 @@ func TestWhatIsNoSubscriptionIsStoredAndKeptOutOfMetrics(t *testing.T) {
 		n.Type, n.Subtype, n.Status, n.Renewal, n.Transaction.Type = "ONE_TIME_CHARGE", "", 0, nil, kind
 		site.Deliver(n)
 	}
-	for kind, object := range map[string]string{
+	for kind, object := range map[string]string{ //nolint:gosec // no credential
 		"RENEWAL_EXTENSION":       `"summary":{%s,"environment":"Production","productId":"monthly","succeededCount":5}`,
 		"EXTERNAL_PURCHASE_TOKEN": `"externalPurchaseToken":{%s,"externalPurchaseId":"SANDBOX_1"}`,
 		"RESCIND_CONSENT":         `"appData":{%s,"environment":"Production","signedAppTransactionInfo":"x"}`,

@@ -51,10 +51,10 @@ func succeed(t *testing.T, configFile string, args ...string) string {
 func serve(t *testing.T, configFile string) (*exec.Cmd, string) {
 	t.Helper()
 	var log tenuretest.Buffer
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "serve")
+	cmd := exec.CommandContext(t.Context(), os.Args[0], "serve") //nolint:gosec // the test binary itself
 	cmd.Env, cmd.Stderr = append(os.Environ(), actAsTenure+"=1", "TENURE_CONFIG="+configFile), &log
 	testkit.NoError(t, cmd.Start())
-	t.Cleanup(func() { cmd.Wait() })
+	t.Cleanup(func() { _ = cmd.Wait() })
 	var match []string
 	testkit.Eventually(t, "it serves", func() bool {
 		match = regexp.MustCompile(` listen=(\S+)`).FindStringSubmatch(log.String())

@@ -21,7 +21,7 @@ func (c *cli) sqlCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		sql := args[0]
 		if sql == "-" {
-			text, err := textfile.ReadFrom(c.stdin, "the query", queries.MaxQueryBytes)
+			text, _, err := textfile.ReadFrom(c.stdin, "the query", queries.MaxQueryBytes)
 			if err != nil {
 				return err
 			}

@@ -30,7 +30,7 @@ var (
 	ErrRateLimited = errors.New("the key has used up Apple's hourly rate limit; run the command again later to go on")
 )
 
-// ErrBadDownload, wrapped in the error of whoever reads a body, has the request sent again.
+// ErrBadDownload has the request sent again, if whoever reads a body wraps it in an error.
 var ErrBadDownload = errors.New("the download failed")
 
 // A Client is safe for concurrent use.

@@ -123,7 +123,7 @@ func (d *Demo) simulate(ctx context.Context, options Options) error {
 	for number := 0; number < options.Subscribers && ctx.Err() == nil; number++ {
 		l := &life{
 			sub: d.Apple.NewSubscription(number), end: d.End,
-			random: rand.New(rand.NewPCG(options.Seed, uint64(number))), //nolint:gosec // it must repeat
+			random: rand.New(rand.NewPCG(options.Seed, uint64(number))),
 			ask: func(request apple.RealtimeRequest) (fakeapple.Answer, error) {
 				return d.Apple.Ask(ctx, d.Server.URL, request)
 			},

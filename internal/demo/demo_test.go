@@ -127,9 +127,9 @@ func TestTheDemoRepeatsFromItsSeedAndReplacesOnlyItself(t *testing.T) {
 	}
 	testkit.Equal(t, "the second run", results[1], results[0])
 
-	real := options(t, 7, 40)
-	path := testkit.Write(t, real.Dir, "data/tenure.json", "precious")
-	_, err := Run(t.Context(), real)
+	other := options(t, 7, 40)
+	path := testkit.Write(t, other.Dir, "data/tenure.json", "precious")
+	_, err := Run(t.Context(), other)
 	testkit.ErrorSays(t, err, "did not make", "--dir")
 	testkit.Equal(t, "the real folder", testkit.Read(t, path), "precious")
 }

@@ -40,7 +40,8 @@ func (l *life) over(t time.Time) bool { return t.After(l.end) }
 func (l *life) live() {
 	l.upcoming = discountedPeriods(l.random.Float64())
 	l.buy(l.between(l.end.Add(-simulatedDays*day), l.end))
-	for l.err == nil && l.period() {
+	for more := true; more && l.err == nil; {
+		more = l.period()
 	}
 }
 

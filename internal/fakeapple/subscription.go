@@ -15,7 +15,7 @@ const (
 	TransactionIDPrefix = "2000777"
 	OrderLinePrefix     = "2000888"
 	SubscriberIDPrefix  = "5500999"
-	AccountTokenPrefix  = "acc0acc0-"
+	AccountTokenPrefix  = "acc0acc0-" //nolint:gosec // no credential
 )
 
 // A Subscription is one customer's history. Each method is one thing that can happen to it, and records the

@@ -66,8 +66,7 @@ func Start(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Server, 
 	var jobs context.Context
 	jobs, s.stopJobs = context.WithCancel(context.WithoutCancel(ctx))
 	if err := s.start(ctx, jobs); err != nil {
-		s.stop()
-		return nil, err
+		return nil, errors.Join(err, s.stop())
 	}
 	return s, nil
 }

@@ -67,28 +67,30 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return ReadFrom(file, path, limit)
+	text, _, err := ReadFrom(file, path, limit)
+	return text, err
 }
 
-// ReadFrom is Read for a source that is open already.
-func ReadFrom(source io.Reader, name string, limit int64) ([]byte, error) {
+// ReadFrom is Read for a source that is open already. legacyLine is the first that was not Unicode, or 0.
+func ReadFrom(source io.Reader, name string, limit int64) (text []byte, legacyLine int, err error) {
 	raw, err := io.ReadAll(io.LimitReader(source, limit+1))
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	if int64(len(raw)) > limit {
-		return nil, fmt.Errorf("%s is larger than the limit of %d KiB; check that it is the right file", name, limit>>10)
+		return nil, 0, fmt.Errorf("%s is larger than the limit of %d KiB; check that it is the right file", name, limit>>10)
 	}
-	var text bytes.Buffer
-	for lines := NewLines(bytes.NewReader(raw)); ; {
+	for lines, number := NewLines(bytes.NewReader(raw)), 1; ; number++ {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
-			return text.Bytes(), nil
+			return text, legacyLine, nil
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
+			return nil, 0, fmt.Errorf("%s: %w", name, err)
 		}
-		text.WriteString(line + "\n")
+		if text = append(append(text, line...), '\n'); lines.Legacy() && legacyLine == 0 {
+			legacyLine = number
+		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -29,12 +30,23 @@ const (
 )
 
 // Read fills the struct that target points to. Fields that the file leaves out keep their values.
+//
+// If the only errors are unknown keys, it returns the Document too, so that a caller can go on and report more at once.
 func Read(path string, target any) (*Document, error) {
-	text, err := textfile.Read(path, maxBytes)
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	return Parse(path, text, target)
+	defer file.Close()
+	text, legacyLine, err := textfile.ReadFrom(file, path, maxBytes)
+	if err != nil {
+		return nil, err
+	}
+	doc, err := Parse(path, text, target)
+	if doc != nil && legacyLine > 0 {
+		doc.add(legacyLine, true, "this line is not Unicode and was read as Windows-1252; if its text looks wrong, save the file as UTF-8")
+	}
+	return doc, err
 }
 
 // Parse is Read for text already in memory.
@@ -57,13 +69,13 @@ func Parse(name string, text []byte, target any) (*Document, error) {
 	if walker.visited > maxValues {
 		doc.add(1, false, "the aliases expand to more than %d values or %d levels; write the values out", maxValues, maxDepth)
 	}
-	if err := doc.Err(); err != nil {
-		return nil, err
+	if len(doc.findings) > walker.unknownKeys || len(doc.findings) >= maxFindings {
+		return nil, doc.Err()
 	}
 	if err := root.Decode(target); err != nil {
 		return nil, syntaxError(name, err)
 	}
-	return doc, nil
+	return doc, doc.Err()
 }
 
 var lineOfError = regexp.MustCompile(`(?s)line (\d+): (.*)`)
@@ -79,9 +91,10 @@ func syntaxError(name string, err error) error {
 
 // walker compares a parsed file with the Go type that it should fill.
 type walker struct {
-	doc     *Document
-	visited int
-	depth   int
+	doc         *Document
+	visited     int
+	depth       int
+	unknownKeys int
 }
 
 func (w *walker) check(node *yaml.Node, want reflect.Type, path Path) {
@@ -153,7 +166,9 @@ func (w *walker) checkMapping(node *yaml.Node, want reflect.Type, path Path) {
 		case value.Tag == "!!null" && node.Style&yaml.FlowStyle != 0:
 			w.doc.add(key.Line, false, "unknown key %q; inside {braces}, put text that holds a comma in quotes", key.Value)
 		default:
+			before := len(w.doc.findings) // an alias repeats its findings, which are kept once
 			w.doc.add(key.Line, false, "unknown key %q; %s", key.Value, suggest.Cure(key.Value, names))
+			w.unknownKeys += len(w.doc.findings) - before
 		}
 	}
 }
@@ -190,6 +205,9 @@ func fits(node *yaml.Node, want reflect.Type) bool {
 			return false
 		}
 		node.Tag, node.Style, node.Value = "!!int", 0, strconv.FormatInt(number, 10)
+	}
+	if _, err := strconv.ParseFloat(node.Value, 64); err == nil && want.Kind() == reflect.Float64 {
+		node.Tag, node.Style = "", 0
 	}
 	return node.Decode(reflect.New(want).Interface()) == nil
 }

@@ -24,7 +24,7 @@ func ReadIDs(source io.Reader, name string) ([]string, error) {
 	seen := map[string]bool{}
 	for _, r := range rows {
 		switch id := bareID(r.cell(column)); {
-		case id == "" || seen[id] || strings.HasPrefix(r.cells[0], "#"):
+		case id == "" || seen[id] || r.isComment():
 		case transactionID.MatchString(id):
 			ids, seen[id] = append(ids, id), true
 		case scientific.MatchString(id):
@@ -38,6 +38,9 @@ func ReadIDs(source io.Reader, name string) ([]string, error) {
 	}
 	return ids, nil
 }
+
+// isComment needs the space, as a spreadsheet's errors begin with # too.
+func (r row) isComment() bool { return strings.HasPrefix(r.cells[0], "# ") }
 
 // bareID takes off what spreadsheets put around or into a number.
 func bareID(cell string) string {
@@ -67,7 +70,7 @@ func findIDColumn(rows []row) (column int, body []row, problem string) {
 	filled := func(cell string) bool { return cell != "" }
 	column = slices.IndexFunc(rows[first].cells, filled)
 	for _, r := range rows[first:] {
-		if slices.ContainsFunc(r.cells[min(column+1, len(r.cells)):], filled) && !strings.HasPrefix(r.cells[0], "#") {
+		if slices.ContainsFunc(r.cells[min(column+1, len(r.cells)):], filled) && !r.isComment() {
 			return 0, nil, "it has several columns; head the one to use original_transaction_id or transaction_id"
 		}
 	}

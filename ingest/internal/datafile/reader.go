@@ -182,6 +182,9 @@ func (r *Reader) convert(in row) ([]string, error) {
 		if out[i] == "" && column.Required && (column.Kind == event.DateColumn || column.Kind == event.AppleIDColumn) {
 			return nil, r.errorf(in.line, "%s is blank; delete the line if it is not one of Apple's rows", column.Header)
 		}
+		if out[i] == "" && column.Required && (column.Kind == event.CountColumn || column.Kind == event.MoneyColumn) {
+			r.warnf("%s is blank on line %d, which adds nothing to its totals", column.Header, in.line)
+		}
 	}
 	if extra != nil {
 		encoded, _ := json.Marshal(extra) // strings always encode

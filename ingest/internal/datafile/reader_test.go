@@ -168,7 +168,7 @@ func TestFaultsNameLineAndCure(t *testing.T) {
 	edit := func(from, to string) string { return tabs(strings.Replace(sample, from, to, 1)) }
 	var bomb bytes.Buffer
 	zipper := gzip.NewWriter(&bomb)
-	zipper.Write(make([]byte, 8<<20))
+	_, _ = zipper.Write(make([]byte, 8<<20))
 	zipper.Close()
 	header, _, _ := strings.Cut(sample, "\n")
 	for _, c := range []struct {

@@ -98,7 +98,14 @@ func openTable(data []byte) (grid, error) {
 	case bytes.HasPrefix(data, []byte(zipMark)):
 		return firstSheet(data)
 	}
-	// The separator is the one that most of the first lines have. A comma comes last, as it may be a decimal mark.
+	separator, feed := findSeparator(data), &lineFeed{lines: textfile.NewLines(bytes.NewReader(data))}
+	reader := newCSVReader(feed, separator)
+	reader.TrimLeadingSpace, reader.LazyQuotes = separator != '\t', true
+	return &csvGrid{reader: reader, feed: feed}, nil
+}
+
+// findSeparator picks the one that most of the first lines have. A comma comes last, as it may be a decimal mark.
+func findSeparator(data []byte) rune {
 	counts := map[rune]int{}
 	for lines, n := textfile.NewLines(bytes.NewReader(data)), 0; n < 200; n++ {
 		line, err := lines.Next()
@@ -111,11 +118,7 @@ func openTable(data []byte) (grid, error) {
 			}
 		}
 	}
-	separator := slices.MaxFunc([]rune("\t;|,"), func(a, b rune) int { return cmp.Compare(counts[a], counts[b]) })
-	feed := &lineFeed{lines: textfile.NewLines(bytes.NewReader(data))}
-	reader := newCSVReader(feed, separator)
-	reader.TrimLeadingSpace, reader.LazyQuotes = separator != '\t', true
-	return &csvGrid{reader: reader, feed: feed}, nil
+	return slices.MaxFunc([]rune("\t;|,"), func(a, b rune) int { return cmp.Compare(counts[a], counts[b]) })
 }
 
 // firstSheet is the first that has anything in its first rows.

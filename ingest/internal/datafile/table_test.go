@@ -72,7 +72,7 @@ func TestIDsAsPeopleSaveThem(t *testing.T) {
 		"plain":         "2000000000000001\n7\n",
 		"repeats":       "\ufeff# from billing, 2025\r\n 2000000000000001 \r\n\r\n\"7\"\r\n7",
 		"one column":    "id\n2000000000000001\n7\n",
-		"a table":       "Export\nuser;Transaction ID;Original Transaction ID\n1;5;=\"2000000000000001\"\n2;;\n3;6;7\n",
+		"a table":       "Export\nuser;Transaction ID;Original Transaction ID\n1;5;=\"2000000000000001\"\n2;;\n#N/A;6;7\n",
 		"camel case":    "originalTransactionId,email\n2000000000000001,a@example.com\n7,\n",
 		"a workbook":    workbook(t, []any{"user", "transaction_id"}, []any{1, "2000000000000001"}, []any{2, 7}),
 		"digit grouped": "transaction_id\n\"2,000,000,000,000,001\"\n7\n",
