@@ -106,19 +106,7 @@ func (l *Loader) Position() uint64 {
 func (l *Loader) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	messages := make(chan stream.Message)
-	go func() {
-		for message, err := range l.stream.Follow(ctx, event.AllSubjects, l.Position()) {
-			if err != nil {
-				cancel(err)
-				return
-			}
-			select {
-			case messages <- message:
-			case <-ctx.Done():
-			}
-		}
-	}()
+	messages := l.stream.Channel(ctx, cancel, l.Position(), event.AllSubjects)
 	for {
 		batch := l.gather(ctx, messages)
 		if ctx.Err() != nil {

@@ -61,7 +61,7 @@ func New(ctx context.Context, db *sql.DB, settings Settings) (*Engine, error) {
 		return nil, err
 	}
 	defer conn.Close()
-	if err := duckdb.RegisterScalarUDF(conn, "chi_square_tail", chiSquareTail{}); err != nil {
+	if err := defineDistributions(conn); err != nil {
 		return nil, err
 	}
 	if _, err := conn.ExecContext(ctx, "set search_path = 'memory,warehouse,warehouse.store';"+settings.definitions()); err != nil {

@@ -133,6 +133,9 @@ func TestExperimentCounts(t *testing.T) {
 		"unused|0|0|0|0|-|0|0|-|-|undecided",
 		"v|2|0|2|2|1|1|1|42.5|0.5|undecided",
 	)
+	// The control paid 10, 0, 0 and 10: variance 100/3, and t(0.975, 3) = 3.1824. The variant paid 5 and 80: variance 2812.5.
+	site.Expect("select round(revenue_low, 2), round(revenue_high, 2), revenue_lift, revenue_lift_low < 0 and revenue_lift_high > 75 from "+
+		tenuretest.Report(t, "experiments", queries.Params{AsOf: day(100)})+" where mature > 0", "-4.19|14.19|-|-", "-433.98|518.98|37.5|true")
 	site.Expect(report("1"),
 		"control|5|0|5|3|0.6|0|0|0|-|-",
 		"unused|0|0|0|0|-|0|0|-|-|undecided",

@@ -26,7 +26,15 @@ func Reports() []Report {
 		{
 			Name: "experiments", macro: "experiments", caveats: "experiment_caveats($as_of, $env, $app)",
 			Summary: "How each variant of each retention experiment compares with its control",
-			Options: []Option{{Name: "horizon", Help: "days after the first request at which retention is measured", Default: "30", parameter: "horizon"}},
+			Options: []Option{
+				{Name: "horizon", Help: "days after the first request at which retention is measured", Default: "30", parameter: "horizon"},
+				choice("by", "split", "a row per variant, or also per product or locale of the first request", "variant", "product", "locale"),
+			},
+		},
+		{
+			Name: "decisions", macro: "decision_summary", caveats: "loader_caveats()", Windowed: true,
+			Summary: "Realtime requests: volume, kinds of answer, reasons for the fallback, and latency",
+			Options: []Option{choice("by", "split", "what to count by", "answer", "rule", "day", "total")},
 		},
 		{
 			Name: "redemptions", macro: "redemption_counts", caveats: "redemption_caveats($as_of, $days, $env, $app, $kind, $split)", Windowed: true,

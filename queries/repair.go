@@ -33,15 +33,8 @@ func PollsDue(ctx context.Context, source Source, scope event.Scope, limit int) 
 	return sealed, err
 }
 
-// column runs a query of one column that holds no NULL.
-func column(ctx context.Context, source Source, sql string) ([]string, error) {
-	var result table.Result
-	if err := source.Query(ctx, sql, &result); err != nil {
-		return nil, err
-	}
-	cells := make([]string, len(result.Rows))
-	for i := range cells {
-		cells[i] = result.Cell(i, result.Columns[0].Name)
-	}
-	return cells, nil
+// column runs a query of one column.
+func column(ctx context.Context, source Source, sql string) (values []string, err error) {
+	err = source.Query(ctx, sql, table.EachRow(func(cells []string) { values = append(values, cells[0]) }))
+	return values, err
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/telemetry"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/runtime/internal/rules"
@@ -66,17 +67,12 @@ func (r *Runtime) verify(w http.ResponseWriter, req *http.Request) (*desk, *appl
 
 func (r *Runtime) decide(d *desk, request *apple.RealtimeRequest) (apple.RealtimeResponse, event.Decision) {
 	book := d.book.Load()
-	asked := rules.Request{Subscriber: r.key.Hash(request.OriginalTransactionID), ProductID: request.ProductID, Locale: request.UserLocale}
-	choice := book.Decide(asked)
-	var signature string
-	if choice.Offer != "" {
-		var err error
-		if signature, err = d.signOffer(choice, request); err != nil {
-			r.telemetry.Log.Error("could not sign an offer; answered with the fallback", "app", d.scope.AppID, "offer", choice.Offer, "error", err)
-			choice = book.Fallback(asked, choice, event.FallbackSigning)
-		}
+	asked := rules.Request{Subscriber: r.key.Hash(request.OriginalTransactionID), ProductID: request.ProductID, Locale: request.UserLocale, At: request.SignedDate.Time()}
+	asked.Profile = r.profiles.Get(d.scope, asked.Subscriber)
+	response, choice, err := respond(d.app, book, asked, book.Decide(asked), request.OriginalTransactionID)
+	if err != nil {
+		r.telemetry.Log.Error("could not sign an offer; answered with the fallback", "app", d.scope.AppID, "rule", choice.Rule, "error", err)
 	}
-	response, responseType := respond(choice, signature)
 	return response, event.Decision{
 		Scope:            d.scope,
 		RequestID:        strings.ToLower(request.RequestIdentifier),
@@ -89,7 +85,7 @@ func (r *Runtime) decide(d *desk, request *apple.RealtimeRequest) (apple.Realtim
 		Rule:             choice.Rule,
 		Experiment:       choice.Experiment,
 		Variant:          choice.Variant,
-		ResponseType:     responseType,
+		ResponseType:     responseType(choice),
 		MessageID:        choice.MessageID,
 		Offer:            choice.Offer,
 		SwitchTo:         choice.SwitchTo,
@@ -97,24 +93,42 @@ func (r *Runtime) decide(d *desk, request *apple.RealtimeRequest) (apple.Realtim
 	}
 }
 
-func (d *desk) signOffer(choice rules.Choice, request *apple.RealtimeRequest) (string, error) {
-	if d.app.PurchaseKey == nil {
-		return "", errors.New("the app has no purchase_key in this server's configuration")
+// respond signs a choice and puts it in Apple's terms. If signing fails, it returns the fallback with the error.
+func respond(app config.App, book *rules.Book, r rules.Request, choice rules.Choice, originalTransactionID string) (response apple.RealtimeResponse, _ rules.Choice, err error) {
+	if choice.Offer != "" {
+		if response.PromotionalOffer, err = signOffer(app, choice, cmp.Or(choice.OfferProduct, r.ProductID), originalTransactionID); err == nil {
+			return response, choice, nil
+		}
+		response.PromotionalOffer, choice = nil, book.Fallback(r, choice, event.FallbackSigning)
 	}
-	return d.app.PurchaseKey.Signer.SignOffer(d.app.BundleID, cmp.Or(choice.OfferProduct, request.ProductID), choice.Offer, request.OriginalTransactionID)
+	if choice.SwitchTo != "" {
+		response.AlternateProduct = &apple.AlternateBranch{MessageIdentifier: choice.MessageID, ProductID: choice.SwitchTo, BillingPlanType: choice.BillingPlan}
+	} else if choice.MessageID != "" {
+		response.Message = &apple.MessageBranch{MessageIdentifier: choice.MessageID}
+	}
+	return response, choice, err
 }
 
-func respond(choice rules.Choice, signature string) (response apple.RealtimeResponse, responseType string) {
-	switch id := choice.MessageID; {
+func signOffer(app config.App, choice rules.Choice, productID, originalTransactionID string) (offer *apple.OfferBranch, err error) {
+	if app.PurchaseKey == nil {
+		return nil, errors.New("the app has no purchase_key in this server's configuration")
+	}
+	if offer = (&apple.OfferBranch{MessageIdentifier: choice.MessageID}); choice.SignatureV1 {
+		offer.SignatureV1, err = app.PurchaseKey.Signer.SignOfferV1(app.BundleID, productID, choice.Offer)
+	} else {
+		offer.SignatureV2, err = app.PurchaseKey.Signer.SignOffer(app.BundleID, productID, choice.Offer, originalTransactionID)
+	}
+	return offer, err
+}
+
+func responseType(choice rules.Choice) string {
+	switch {
+	case choice.FallbackReason != "":
+		return event.ResponseFallback
 	case choice.Offer != "":
-		response.PromotionalOffer, responseType = &apple.OfferBranch{MessageIdentifier: id, SignatureV2: signature}, event.ResponseOffer
+		return event.ResponseOffer
 	case choice.SwitchTo != "":
-		response.AlternateProduct, responseType = &apple.AlternateBranch{MessageIdentifier: id, ProductID: choice.SwitchTo}, event.ResponseAlternate
-	case id != "":
-		response.Message, responseType = &apple.MessageBranch{MessageIdentifier: id}, event.ResponseMessage
+		return event.ResponseAlternate
 	}
-	if choice.FallbackReason != "" {
-		responseType = event.ResponseFallback
-	}
-	return response, responseType
+	return event.ResponseMessage
 }

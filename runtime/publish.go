@@ -5,11 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/tenure/tenure/internal/apple"
-	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
 	"github.com/tenure/tenure/runtime/internal/rules"
@@ -18,84 +17,102 @@ import (
 // maxSnapshotBytes keeps a snapshot within one NATS message.
 const maxSnapshotBytes = 900 << 10
 
-// A Draft is a compiled retention file that is not published yet.
-type Draft struct {
-	// Changes says how it differs from the snapshot in force.
-	Changes  []string
-	Warnings []string
+var errBusy = errors.New("another publish or rollback is under way, so nothing was changed; run the command again when it has finished")
 
-	stream   *stream.Stream
-	snapshot event.Snapshot
-	follows  uint64 // the sequence of the snapshot that it was compared with
+// exclusively keeps the steps of two publishes, or of a publish and a rollback, from interleaving at Apple.
+func (p *Plane) exclusively(ctx context.Context, work func(context.Context) error) error {
+	err := p.Stream.WithLease(ctx, fmt.Sprintf("publish.%d.%s", p.App.ID, p.Environment), work)
+	if errors.Is(err, stream.ErrLeased) {
+		return errBusy
+	}
+	return err
 }
 
-// NewDraft compiles the app's retention file and checks it against what has been published.
-func NewDraft(ctx context.Context, s *stream.Stream, app config.App, env apple.Environment) (*Draft, error) {
-	scope := event.Scope{AppID: app.ID, Environment: env}
-	history, last, err := published(ctx, s, scope)
-	if err != nil {
-		return nil, err
+// PlanDefaults returns the changes that Publish would make to the defaults at Apple. Offline there are none.
+func (d *Draft) PlanDefaults(ctx context.Context) (_ []DefaultChange, err error) {
+	if d.plane.Offline || d.planned {
+		return d.defaults, nil
 	}
-	draft, err := compile(app, history)
+	// While another publish sets defaults, what is read of them would be out of date at once.
+	err = d.plane.exclusively(ctx, func(ctx context.Context) (err error) {
+		d.defaults, err = d.plane.defaultChanges(ctx, d.history, d.compiled.Snapshot)
+		return err
+	})
+	d.planned = err == nil
+	return d.defaults, err
+}
+
+// Publish puts the draft in force, and then sets the defaults at Apple. It fails if the draft has errors, or another
+// snapshot was published since it was made. If it returns a number with an error, only the defaults are unfinished.
+func (d *Draft) Publish(ctx context.Context, note string) (number int64, err error) {
+	if err := d.Err(); err != nil {
+		return 0, err
+	}
+	if _, err := d.PlanDefaults(ctx); err != nil {
+		return 0, err
+	}
+	snapshot := d.compiled.Snapshot
+	snapshot.Number, snapshot.Note = inForce(d.history).Number+1, note
+	err = d.plane.exclusively(ctx, func(ctx context.Context) error {
+		if err := d.plane.store(ctx, snapshot, d.follows); err != nil {
+			return err
+		}
+		number = snapshot.Number
+		return d.plane.setDefaults(ctx, d.defaults)
+	})
+	return number, err
+}
+
+func (p *Plane) store(ctx context.Context, snapshot event.Snapshot, follows uint64) error {
+	snapshot.PublishedAt = apple.At(time.Now())
+	body, err := json.Marshal(snapshot)
+	if err != nil {
+		return err
+	}
+	if len(body) > maxSnapshotBytes {
+		return fmt.Errorf("the snapshot is %d KiB, over the limit of %d; remove messages that no rule uses, or shorten the note", len(body)>>10, maxSnapshotBytes>>10)
+	}
+	err = p.Stream.PublishAfter(ctx, snapshot.SnapshotSubject(), body, follows)
+	if errors.Is(err, stream.ErrConflict) {
+		return errors.New("another snapshot was published meanwhile, so this one was not; run the command again to see the change from that one")
+	}
+	return err
+}
+
+// A Rollback is an earlier snapshot, ready to be put in force again under a new number.
+type Rollback struct {
+	To      int64
+	Changes []string
+
+	plane    *Plane
+	snapshot event.Snapshot
+	follows  uint64
+}
+
+// Rollback prepares a return to a snapshot, or with 0 to the one before that in force. After a rollback, that is the
+// one before the snapshot restored, so that rolling back twice goes further back rather than to and fro.
+func (p *Plane) Rollback(ctx context.Context, to int64) (*Rollback, error) {
+	history, last, err := published(ctx, p.Stream, p.scope())
 	if err != nil {
 		return nil, err
 	}
 	current := inForce(history)
-	draft.stream, draft.follows = s, last
-	draft.snapshot.Scope, draft.snapshot.Number = scope, current.Number+1
-	draft.Changes = rules.Diff(current, draft.snapshot)
-	return draft, nil
-}
-
-func compile(app config.App, history []event.Snapshot) (*Draft, error) {
-	if app.RetentionFile == "" {
-		return nil, fmt.Errorf("app %d has no retention_file; name one in the configuration", app.ID)
-	}
-	snapshot, warnings, err := rules.Compile(app.RetentionFile, rules.Context{CanSignOffers: app.PurchaseKey != nil, Published: history})
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s does not exist; write it, or correct retention_file in the configuration", app.RetentionFile)
-	}
-	if err != nil {
-		return nil, err
-	}
-	draft := &Draft{snapshot: snapshot}
-	for _, warning := range warnings {
-		draft.Warnings = append(draft.Warnings, warning.String())
-	}
-	return draft, nil
-}
-
-// Publish puts the draft in force and returns its number. It fails if another was published since NewDraft.
-func (d *Draft) Publish(ctx context.Context, note string) (int64, error) {
-	d.snapshot.PublishedAt, d.snapshot.Note = apple.At(time.Now()), note
-	body, err := json.Marshal(d.snapshot)
-	if err != nil {
-		return 0, err
-	}
-	if len(body) > maxSnapshotBytes {
-		return 0, fmt.Errorf("the snapshot is %d KiB, over the limit of %d; remove messages that no rule uses", len(body)>>10, maxSnapshotBytes>>10)
-	}
-	err = d.stream.PublishAfter(ctx, d.snapshot.SnapshotSubject(), body, d.follows)
-	if errors.Is(err, stream.ErrConflict) {
-		return 0, errors.New("another snapshot was published meanwhile, so this one was not; run the command again to see the change from that one")
-	}
-	return d.snapshot.Number, err
-}
-
-// published returns the scope's readable snapshots, oldest first, and the sequence of its last message.
-func published(ctx context.Context, s *stream.Stream, scope event.Scope) (history []event.Snapshot, last uint64, err error) {
-	last, err = stream.Replay(ctx, s, scope.SnapshotSubject(), func(snapshot event.Snapshot) error {
-		if snapshot.Number > 0 {
-			history = append(history, snapshot)
+	if to == 0 {
+		if to = current.Number - 1; current.Restores != 0 {
+			to = current.Restores - 1
 		}
-		return nil
-	})
-	return history, last, err
+	}
+	index := slices.IndexFunc(history, func(s event.Snapshot) bool { return s.Number == to })
+	if index < 0 {
+		return nil, fmt.Errorf("there is no such earlier snapshot in %s; see `tenure retention history`, or publish `rules: []` to answer nothing", p.Environment.Lower())
+	}
+	r := &Rollback{To: to, Changes: rules.Diff(current, history[index]), plane: p, snapshot: history[index], follows: last}
+	r.snapshot.Number, r.snapshot.Restores = current.Number+1, to
+	return r, nil
 }
 
-func inForce(history []event.Snapshot) event.Snapshot {
-	if len(history) == 0 {
-		return event.Snapshot{}
-	}
-	return history[len(history)-1]
+// Apply changes the runtime's answers, and waits for neither Apple nor a publish under way. Call SyncDefaults next.
+func (r *Rollback) Apply(ctx context.Context, note string) (number int64, err error) {
+	r.snapshot.Note = note
+	return r.snapshot.Number, r.plane.store(ctx, r.snapshot, r.follows)
 }

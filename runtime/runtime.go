@@ -14,11 +14,10 @@ import (
 	"github.com/tenure/tenure/internal/secret"
 	"github.com/tenure/tenure/internal/telemetry"
 	"github.com/tenure/tenure/pipeline/event"
+	"github.com/tenure/tenure/pipeline/profile"
 	"github.com/tenure/tenure/pipeline/stream"
 	"github.com/tenure/tenure/runtime/internal/rules"
 )
-
-const watchRetry = 500 * time.Millisecond
 
 // A Runtime is the http.Handler of Route.
 type Runtime struct {
@@ -29,6 +28,7 @@ type Runtime struct {
 	maxAge    time.Duration
 	decisions *stream.Outbox[event.Decision]
 	desks     map[event.Scope]*desk
+	profiles  *profile.Table
 }
 
 // A desk serves one app in one environment.
@@ -39,7 +39,7 @@ type desk struct {
 	sequence uint64 // of the last snapshot seen; only the watcher uses it
 }
 
-// New loads the snapshots in force, so that the first request is answered like any other.
+// New loads the snapshots in force and the profiles, so that the first request is answered like any other.
 func New(ctx context.Context, cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, t *telemetry.Telemetry) (*Runtime, error) {
 	r := &Runtime{
 		stream: s, key: key, verifier: verifier, telemetry: t, maxAge: cfg.Apple.MaxRequestAge,
@@ -58,15 +58,20 @@ func New(ctx context.Context, cfg *config.Config, s *stream.Stream, key *secret.
 			d.book.Store(rules.NewBook(inForce(history)))
 		}
 	}
-	return r, nil
+	var err error
+	r.profiles, err = profile.Load(ctx, s)
+	return r, err
 }
 
-// Run follows new snapshots and sends decisions to the stream, until ctx ends.
+// Run follows new snapshots and profiles, and sends decisions to the stream, until ctx ends.
 func (r *Runtime) Run(ctx context.Context) {
 	var group sync.WaitGroup
 	for _, d := range r.desks {
-		group.Go(func() { r.watch(ctx, d) })
+		group.Go(func() {
+			stream.Persist(ctx, r.telemetry.Log, "follow snapshots", func(ctx context.Context) error { return r.watch(ctx, d) })
+		})
 	}
+	group.Go(func() { stream.Persist(ctx, r.telemetry.Log, "follow profiles", r.profiles.Follow) })
 	r.decisions.Run(ctx, r.telemetry.Log)
 	group.Wait()
 }
@@ -74,26 +79,21 @@ func (r *Runtime) Run(ctx context.Context) {
 // Flush returns once the decisions of all requests answered so far are in the stream.
 func (r *Runtime) Flush(ctx context.Context) error { return r.decisions.Flush(ctx) }
 
-func (r *Runtime) watch(ctx context.Context, d *desk) {
+// watch returns when the stream cannot be read.
+func (r *Runtime) watch(ctx context.Context, d *desk) error {
 	log := r.telemetry.Log.With("app", d.scope.AppID, "environment", d.scope.Environment)
-	for {
-		for message, err := range r.stream.Follow(ctx, d.scope.SnapshotSubject(), d.sequence) {
-			if err != nil {
-				break // the loader reports a stream that cannot be read
-			}
-			d.sequence = message.Sequence
-			var snapshot event.Snapshot
-			if json.Unmarshal(message.Body, &snapshot) != nil || snapshot.Number == 0 {
-				log.Error("a snapshot cannot be read; the one before it stays in force", "sequence", message.Sequence)
-				continue
-			}
-			d.book.Store(rules.NewBook(snapshot))
-			log.Info("snapshot in force", "snapshot", snapshot.Number)
+	for message, err := range r.stream.Follow(ctx, d.sequence, d.scope.SnapshotSubject()) {
+		if err != nil {
+			return err
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(watchRetry):
+		d.sequence = message.Sequence
+		var snapshot event.Snapshot
+		if json.Unmarshal(message.Body, &snapshot) != nil || snapshot.Number == 0 {
+			log.Error("a snapshot cannot be read; the one before it stays in force", "sequence", message.Sequence)
+			continue
 		}
+		d.book.Store(rules.NewBook(snapshot))
+		log.Info("snapshot in force", "snapshot", snapshot.Number)
 	}
+	return nil
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/tenure/tenure/internal/tenuretest"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/pipeline/event"
-	"github.com/tenure/tenure/runtime"
 )
 
 const (
@@ -26,6 +25,8 @@ rules:
   - {name: give, priority: 2, when: {products: [offer]}, message: half, offer: HALF}
   - {name: give-other, priority: 3, when: {products: [cross]}, message: half, offer: HALF, offer_product: lite}
   - {name: move, priority: 4, when: {products: [switch]}, message: half, switch_to: lite}
+  - {name: old, priority: 6, when: {products: [v1]}, message: half, offer: HALF, signature: v1}
+  - {name: commit, priority: 7, when: {products: [plan]}, message: half, switch_to: plan, billing_plan: monthly}
   - name: test
     priority: 5
     when: {products: [experiment]}
@@ -51,6 +52,8 @@ func TestEachKindOfAnswer(t *testing.T) {
 		"switch":  {MessageID: halfID, SwitchTo: "lite"},
 		"nothing": {MessageID: stayID},
 		"unknown": {},
+		"v1":      {MessageID: halfID, Offer: "HALF", OfferProduct: "v1", V1: true},
+		"plan":    {MessageID: halfID, SwitchTo: "plan", BillingPlan: "MONTHLY"},
 	} {
 		r := request(s, product)
 		got, again := site.Ask(r), site.Ask(r)
@@ -68,9 +71,11 @@ func TestEachKindOfAnswer(t *testing.T) {
 		"message|1|say|message|2|-|-",
 		"nothing|1|-|fallback|1|-|no_rule",
 		"offer|1|give|promotional_offer|2|HALF|-",
+		"plan|1|commit|alternate_product|2|-|-",
 		"sandboxed|-|-|fallback|-|-|no_snapshot",
 		"switch|1|move|alternate_product|2|-|-",
 		"unknown|1|-|fallback|-|-|no_rule",
+		"v1|1|old|promotional_offer|2|HALF|-",
 	)
 	site.Expect("select distinct subscriber, locale, latency_ms > 0 from decisions", site.Key.Hash(s.ID)+"|en-US|true")
 }
@@ -111,7 +116,7 @@ func TestAVariantOutlastsSnapshotsAndRestarts(t *testing.T) {
 func TestTwoPublishesCannotInterleave(t *testing.T) {
 	site := tenuretest.Start(t)
 	site.Publish(rules)
-	draft, err := runtime.NewDraft(t.Context(), site.Stream, site.Config.Apps[0], apple.Production)
+	draft, err := site.Offline().Draft(t.Context())
 	testkit.NoError(t, err)
 	site.Publish(rules)
 	_, err = draft.Publish(t.Context(), "")

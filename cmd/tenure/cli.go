@@ -24,6 +24,7 @@ type cli struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	configFile     string
+	yes            bool
 }
 
 func (c *cli) config() (*config.Config, error) { return config.Load(config.Locate(c.configFile)) }
@@ -45,9 +46,14 @@ func (c *cli) open(ctx context.Context) (*instance.Instance, error) {
 }
 
 // sayf writes to stderr. Messages quote users' text, so control codes other than line breaks and tabs are escaped.
-func (c *cli) sayf(format string, args ...any) {
-	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
-		fmt.Fprintln(c.stderr, table.Printable(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
+func (c *cli) sayf(format string, args ...any) { writeLines(c.stderr, fmt.Sprintf(format, args...)) }
+
+// printf is sayf for a result.
+func (c *cli) printf(format string, args ...any) { writeLines(c.stdout, fmt.Sprintf(format, args...)) }
+
+func writeLines(out io.Writer, text string) {
+	for line := range strings.Lines(text) {
+		fmt.Fprintln(out, table.Printable(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
 	}
 }
 
@@ -57,7 +63,15 @@ func (c *cli) warn(warnings []string) {
 	}
 }
 
-func (c *cli) confirm(ctx context.Context, question string) error {
+func (c *cli) yesFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVarP(&c.yes, "yes", "y", false, "do not ask")
+}
+
+// confirm shows a change, and unless --yes was given asks before it is made.
+func (c *cli) confirm(ctx context.Context, changes []string, question string) error {
+	if c.sayf("%s", strings.Join(changes, "\n")); c.yes {
+		return nil
+	}
 	fmt.Fprintf(c.stderr, "%s [y/N] ", question)
 	answers := make(chan string, 1)
 	go func() {

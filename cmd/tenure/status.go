@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tenure/tenure/ingest"
+	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/table"
 )
@@ -38,10 +40,14 @@ func (c *cli) statusCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		reviews, err := reviewRows(ctx, folder)
+		if err != nil {
+			return err
+		}
 		if err := folder.Query(ctx, "from data_status()", out); err != nil {
 			return err
 		}
-		for _, row := range serverRows(vitals, backlogs) {
+		for _, row := range append(reviews, serverRows(vitals, backlogs)...) {
 			if err := out.Row(row); err != nil {
 				return err
 			}
@@ -49,6 +55,21 @@ func (c *cli) statusCommand() *cobra.Command {
 		return out.Close()
 	}
 	return cmd
+}
+
+func reviewRows(ctx context.Context, folder *instance.Instance) (rows []table.Row, err error) {
+	for _, app := range folder.Config.Apps {
+		for _, env := range apple.Environments {
+			problems, err := folder.Plane(app, env).LastReview(ctx)
+			if err != nil {
+				return nil, err
+			}
+			for _, problem := range problems {
+				rows = append(rows, table.NewRow("retention", fmt.Sprint(env.Lower(), " ", app.ID), "1", "", "warning: "+problem))
+			}
+		}
+	}
+	return rows, nil
 }
 
 // serverRows continues data_status: source, item, count, latest, note.

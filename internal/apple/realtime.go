@@ -29,12 +29,24 @@ type MessageBranch struct {
 type AlternateBranch struct {
 	MessageIdentifier string `json:"messageIdentifier"`
 	ProductID         string `json:"productId"`
+	BillingPlanType   string `json:"billingPlanType,omitempty"`
 }
 
-// OfferBranch carries a signed promotional offer.
+// OfferBranch carries a promotional offer, with one of the two signatures.
 type OfferBranch struct {
-	MessageIdentifier string `json:"messageIdentifier"`
-	SignatureV2       string `json:"promotionalOfferSignatureV2"`
+	MessageIdentifier string       `json:"messageIdentifier"`
+	SignatureV2       string       `json:"promotionalOfferSignatureV2,omitempty"`
+	SignatureV1       *SignatureV1 `json:"promotionalOfferSignatureV1,omitempty"`
+}
+
+// SignatureV1 is the older form of an offer's signature.
+type SignatureV1 struct {
+	Signature       []byte `json:"encodedSignature"`
+	ProductID       string `json:"productId"`
+	Nonce           string `json:"nonce"`
+	Timestamp       Millis `json:"timestamp"`
+	KeyID           string `json:"keyId"`
+	OfferIdentifier string `json:"offerIdentifier"`
 }
 
 // RealtimeRequest verifies a request for the given app and environment that is at most maxAge away from now.

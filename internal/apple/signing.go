@@ -3,9 +3,13 @@ package apple
 import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/sha256"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -61,6 +65,14 @@ func (k *SigningKey) SignOffer(bundleID, productID, offerID, originalTransaction
 		OfferIdentifier:  offerID,
 		TransactionID:    originalTransactionID,
 	})
+}
+
+// SignOfferV1 signs without an account token, which Apple's request does not carry.
+func (k *SigningKey) SignOfferV1(bundleID, productID, offerID string) (s *SignatureV1, err error) {
+	s = &SignatureV1{ProductID: productID, Nonce: uuid.NewString(), Timestamp: At(time.Now()), KeyID: k.KeyID, OfferIdentifier: offerID}
+	digest := sha256.Sum256([]byte(strings.Join([]string{bundleID, k.KeyID, productID, offerID, "", s.Nonce, fmt.Sprint(s.Timestamp)}, "\u2063")))
+	s.Signature, err = ecdsa.SignASN1(rand.Reader, k.Private, digest[:])
+	return s, err
 }
 
 // Token makes a bearer token: for the App Store Server API with a bundle id, for App Store Connect without.

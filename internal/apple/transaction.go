@@ -52,8 +52,17 @@ const (
 	RetentionOffer
 )
 
-// OfferKinds names the values of offerType, in their order.
-var OfferKinds = []string{"introductory", "promotional", "offer_code", "win_back", "retention"}
+// What Tenure calls the values of offerType.
+const (
+	KindIntroductory = "introductory"
+	KindPromotional  = "promotional"
+	KindOfferCode    = "offer_code"
+	KindWinBack      = "win_back"
+	KindRetention    = "retention"
+)
+
+// OfferKinds lists them.
+var OfferKinds = []string{KindIntroductory, KindPromotional, KindOfferCode, KindWinBack, KindRetention}
 
 // A Commitment places a monthly payment within a twelve-month plan.
 type Commitment struct {

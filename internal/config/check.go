@@ -64,7 +64,9 @@ func (c checker) config(cfg *Config) {
 	}
 	c.natsURL(cfg.NATS.URL)
 	c.apple(&cfg.Apple)
-	c.schedule(yamlfile.Path("repair").Key("schedule"), cfg.Repair.Schedule)
+	for name, job := range map[yamlfile.Path]Scheduled{"repair": cfg.Repair, "catalog": cfg.Catalog, "retention": cfg.Retention} {
+		c.schedule(name.Key("schedule"), job.Schedule)
+	}
 	c.rates(&cfg.Rates)
 	c.eventNames(cfg.EventNames)
 }
@@ -157,6 +159,9 @@ func (c checker) apps(apps []App) {
 func (c checker) connect(connect *Connect) {
 	const path = yamlfile.Path("connect")
 	c.key(path, &connect.Key)
+	if connect.OffersKey != nil {
+		c.key(path.Key("offers_key"), connect.OffersKey)
+	}
 	if !vendorPattern.MatchString(connect.VendorNumber) {
 		c.doc.Errorf(path.Key("vendor_number"), "connect needs a vendor_number: the digits under Payments and Financial Reports in App Store Connect")
 	}

@@ -24,17 +24,19 @@ const DefaultFile = "tenure.yaml"
 
 // Config is a checked configuration. Its paths are absolute and its keys are loaded.
 type Config struct {
-	DataDir     string   `yaml:"data_dir"`
-	SecretFile  string   `yaml:"secret_file"`
-	Listen      string   `yaml:"listen"`
-	AdminListen string   `yaml:"admin_listen"`
-	Currency    string   `yaml:"currency"`
-	Apps        []App    `yaml:"apps"`
-	Connect     *Connect `yaml:"connect"`
-	NATS        NATS     `yaml:"nats"`
-	Apple       Apple    `yaml:"apple"`
-	Repair      Repair   `yaml:"repair"`
-	Rates       Rates    `yaml:"rates"`
+	DataDir     string    `yaml:"data_dir"`
+	SecretFile  string    `yaml:"secret_file"`
+	Listen      string    `yaml:"listen"`
+	AdminListen string    `yaml:"admin_listen"`
+	Currency    string    `yaml:"currency"`
+	Apps        []App     `yaml:"apps"`
+	Connect     *Connect  `yaml:"connect"`
+	NATS        NATS      `yaml:"nats"`
+	Apple       Apple     `yaml:"apple"`
+	Catalog     Scheduled `yaml:"catalog"`
+	Retention   Scheduled `yaml:"retention"`
+	Repair      Scheduled `yaml:"repair"`
+	Rates       Rates     `yaml:"rates"`
 	// EventNames says what the event report's names mean where the grammar does not know, or is wrong.
 	EventNames map[string]EventName `yaml:"event_names"`
 	// Simulated makes every result say that it comes from the demo.
@@ -76,8 +78,8 @@ func (f Forward) Label() string {
 // Off is the schedule of a job that never runs.
 const Off = "off"
 
-// Repair schedules the sweep of notification history and the polling of outcomes.
-type Repair struct {
+// Scheduled is a job that has no other setting.
+type Scheduled struct {
 	Schedule string `yaml:"schedule"`
 }
 
@@ -110,6 +112,8 @@ type Connect struct {
 	VendorNumber string `yaml:"vendor_number"`
 	// Schedule is a cron line, in Pacific Time unless it starts with CRON_TZ=.
 	Schedule string `yaml:"schedule"`
+	// OffersKey, if set, is used for the catalog and for offers, and Key only for reports.
+	OffersKey *Key `yaml:"offers_key"`
 	// Versions overrides the version asked for, by report name.
 	Versions map[string]string `yaml:"versions"`
 }
@@ -138,7 +142,9 @@ func defaults() Config {
 		Listen:      "127.0.0.1:8080",
 		AdminListen: "127.0.0.1:8081",
 		Currency:    "USD",
-		Repair:      Repair{Schedule: "@every 1h"},
+		Repair:      Scheduled{"@every 1h"},
+		Catalog:     Scheduled{"@every 6h"},
+		Retention:   Scheduled{"@every 15m"},
 		Rates:       Rates{Schedule: "0 8 * * *"}, // the ECB publishes by then
 		Apple: Apple{
 			RevocationChecks:   true,
@@ -190,6 +196,18 @@ func (c *Config) Identities() []apple.App {
 // AppsWithKey lists the apps that can call Apple's server APIs.
 func (c *Config) AppsWithKey() []App {
 	return slices.DeleteFunc(slices.Clone(c.Apps), func(app App) bool { return app.PurchaseKey == nil })
+}
+
+// ChooseApps resolves an --app flag for a command that covers every app unless one is named.
+func (c *Config) ChooseApps(name string) ([]App, error) {
+	if name == "" {
+		return c.Apps, nil
+	}
+	app, err := c.FindApp(name)
+	if err != nil {
+		return nil, err
+	}
+	return []App{app}, nil
 }
 
 // FindApp resolves an --app flag: an id, a bundle id, or nothing when there is only one app.

@@ -2,8 +2,9 @@
 package connect
 
 import (
+	"bytes"
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -20,8 +21,7 @@ const (
 	attempts          = 3
 	rateLimitAttempts = 7 // waits of about a minute in all
 	longestWait       = 10 * time.Minute
-	requestTimeout    = 10 * time.Minute
-	maxErrorBytes     = 1 << 20
+	downloadTimeout   = 10 * time.Minute
 )
 
 // Errors that no other request would escape either.
@@ -31,7 +31,7 @@ var (
 )
 
 // ErrBadDownload has the request sent again, if whoever reads a body wraps it in an error.
-var ErrBadDownload = errors.New("the download failed")
+var ErrBadDownload = errors.New("the request failed")
 
 // A Client is safe for concurrent use.
 type Client struct {
@@ -40,33 +40,39 @@ type Client struct {
 	http    *http.Client
 }
 
-// An APIError is an answer other than success.
-type APIError struct {
-	Status int
-	Detail string
-}
-
-func (e *APIError) Error() string { return fmt.Sprintf("Apple answered %d: %s", e.Status, e.Detail) }
-
 // New makes a client for a team key.
 func New(baseURL string, key *apple.SigningKey) *Client {
-	return &Client{baseURL: baseURL, key: key, http: apple.NewHTTPClient(requestTimeout)}
+	return &Client{baseURL: baseURL, key: key, http: apple.NewHTTPClient(downloadTimeout)}
 }
 
-// get hands a successful answer's body to read. It tries again after a 5xx, a 429, a network fault and a first 401.
-func (c *Client) get(ctx context.Context, path, accept string, read func(io.Reader) error) error {
+type request struct {
+	method, path string
+	accept       string // JSON if empty
+	body         []byte
+}
+
+// isFault tells an error after which the request may or may not have been carried out.
+func isFault(err error) bool {
+	answer, answered := errors.AsType[*APIError](err)
+	return errors.Is(err, ErrBadDownload) || answered && answer.Status >= http.StatusInternalServerError
+}
+
+// send hands a successful answer's body to read. It tries again after a 429, a first 401, and a fault unless the
+// request is a POST, which Apple has no way to make safe to repeat.
+func (c *Client) send(ctx context.Context, r request, read func(io.Reader) error) error {
 	pace := backoff.NewExponentialBackOff()
 	pace.InitialInterval, pace.Multiplier = 500*time.Millisecond, 2.2
 	for attempt := 1; ; attempt++ {
-		wait, err := c.try(ctx, path, accept, read)
+		wait, err := c.try(ctx, r, read)
 		allowed := 1
 		switch answer, answered := errors.AsType[*APIError](err); {
-		case errors.Is(err, ErrBadDownload), answered && answer.Status >= http.StatusInternalServerError:
+		case isFault(err) && r.method != http.MethodPost:
 			allowed = attempts
 		case answered && answer.Status == http.StatusTooManyRequests:
 			allowed, err = rateLimitAttempts, ErrRateLimited
 		case answered && answer.Status == http.StatusUnauthorized:
-			allowed, err = 2, fmt.Errorf("%w (401); check issuer_id, key_id and private_key_file under connect, that the key is not revoked, and this machine's clock", ErrAccess)
+			allowed, err = 2, fmt.Errorf("%w %s (401); check its issuer_id, key_id and private_key_file under connect, that it is a team API key and not revoked, and this machine's clock",
+				ErrAccess, c.key.KeyID)
 		}
 		if attempt >= allowed || wait > longestWait {
 			return err
@@ -80,34 +86,28 @@ func (c *Client) get(ctx context.Context, path, accept string, read func(io.Read
 }
 
 // try also returns the wait that the answer asks for, if any.
-func (c *Client) try(ctx context.Context, path, accept string, read func(io.Reader) error) (time.Duration, error) {
+func (c *Client) try(ctx context.Context, r request, read func(io.Reader) error) (time.Duration, error) {
 	token, err := c.key.Token("")
 	if err != nil {
 		return 0, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.baseURL+path, nil)
+	sent, err := http.NewRequestWithContext(ctx, r.method, c.baseURL+r.path, bytes.NewReader(r.body))
 	if err != nil {
 		return 0, err
 	}
-	request.Header.Set("Authorization", "Bearer "+token)
-	request.Header.Set("Accept", accept)
-	response, err := c.http.Do(request)
+	sent.Header.Set("Authorization", "Bearer "+token)
+	sent.Header.Set("Accept", cmp.Or(r.accept, "application/json"))
+	if r.body != nil {
+		sent.Header.Set("Content-Type", "application/json")
+	}
+	response, err := c.http.Do(sent)
 	if err != nil {
 		return 0, fmt.Errorf("%w: %w", ErrBadDownload, apple.WithoutURL(err))
 	}
 	defer response.Body.Close()
-	if response.StatusCode == http.StatusOK {
+	if response.StatusCode/100 == 2 {
 		return 0, read(response.Body)
 	}
-	var body struct {
-		Errors []struct {
-			Detail string `json:"detail"`
-		} `json:"errors"`
-	}
-	answer := &APIError{Status: response.StatusCode, Detail: http.StatusText(response.StatusCode)}
-	if json.NewDecoder(io.LimitReader(response.Body, maxErrorBytes)).Decode(&body) == nil && len(body.Errors) > 0 {
-		answer.Detail = fmt.Sprintf("%.400s", body.Errors[0].Detail)
-	}
 	seconds, _ := strconv.ParseInt(response.Header.Get("Retry-After"), 10, 32) // often absent
-	return time.Duration(seconds) * time.Second, answer
+	return time.Duration(seconds) * time.Second, readError(response)
 }

@@ -47,7 +47,7 @@ func (c *Client) SalesReport(ctx context.Context, r ReportRequest, read func(io.
 		"filter[version]":       {r.Version},
 	}
 	// Apple refuses a request that accepts only JSON.
-	err := c.get(ctx, "/v1/salesReports?"+query.Encode(), "application/a-gzip", func(body io.Reader) error {
+	err := c.send(ctx, request{method: http.MethodGet, path: "/v1/salesReports?" + query.Encode(), accept: "application/a-gzip"}, func(body io.Reader) error {
 		buffered := bufio.NewReader(body)
 		if head, _ := buffered.Peek(2); string(head) != "\x1f\x8b" {
 			return fmt.Errorf("%w: the answer is not a gzip file", ErrBadDownload)

@@ -81,7 +81,7 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	if err := publishRules(ctx, cfg, options.Log); err != nil {
+	if err := d.publishRules(ctx, cfg, options.Log); err != nil {
 		return err
 	}
 	if d.Server, err = server.Start(ctx, cfg, options.Log); err != nil {
@@ -102,14 +102,23 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 }
 
 // publishRules comes before the server starts, so that the very first call finds the experiment running.
-func publishRules(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
+func (d *Demo) publishRules(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	folder, err := instance.Open(ctx, cfg, log)
 	if err != nil {
 		return err
 	}
 	defer folder.Close()
-	draft, err := runtime.NewDraft(ctx, folder.Stream, cfg.Apps[0], apple.Production)
-	if err == nil {
+	d.Apple.Sell(fakeapple.Monthly, trial, halfPrice, freeMonth, podcast, students, partner)
+	plane := folder.Plane(cfg.Apps[0], apple.Production)
+	draft, err := plane.Draft(ctx)
+	if err != nil {
+		return err
+	}
+	if err := draft.Upload(ctx, func(runtime.Upload, string) {}); err != nil {
+		return err
+	}
+	d.Apple.Review(apple.Production, fakeapple.Approved)
+	if draft, err = plane.Draft(ctx); err == nil {
 		_, err = draft.Publish(ctx, "the demo's experiment")
 	}
 	return err

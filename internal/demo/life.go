@@ -68,7 +68,7 @@ func (l *life) enter(start, paidAt time.Time, offer fakeapple.Offer) {
 		price = l.product.Price
 	}
 	l.offer, l.start = offer, paidAt
-	l.notePeriod(start, l.sub.Expiry(), offer, price)
+	l.notePeriod(start, offer, price)
 	l.noteStaying(paidAt, true)
 }
 

@@ -22,7 +22,7 @@ func events(t *testing.T, d *Demo) (all []stream.Message) {
 	t.Helper()
 	last, err := d.Server.Stream.Last(t.Context(), event.AllSubjects)
 	testkit.NoError(t, err)
-	for message, err := range d.Server.Stream.Follow(t.Context(), event.AllSubjects, 0) {
+	for message, err := range d.Server.Stream.Follow(t.Context(), 0, event.AllSubjects) {
 		testkit.NoError(t, err)
 		for _, line := range message.Lines() {
 			all = append(all, stream.Message{Subject: message.Subject, Body: line})

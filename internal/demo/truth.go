@@ -23,7 +23,6 @@ const (
 type redemption struct {
 	offer        fakeapple.Offer
 	began, ended time.Time
-	length       time.Duration
 	outcome      outcome
 }
 
@@ -57,18 +56,18 @@ func (d *diary) open() *redemption {
 	return nil
 }
 
-func (d *diary) notePeriod(start, expiry time.Time, offer fakeapple.Offer, price int64) {
+func (d *diary) notePeriod(start time.Time, offer fakeapple.Offer, price int64) {
 	d.payments = append(d.payments, payment{at: start, amount: price})
 	switch r := d.open(); {
 	case r != nil && r.offer == offer:
-		r.outcome, r.ended, r.length = running, time.Time{}, r.length+expiry.Sub(start)
+		r.outcome, r.ended = running, time.Time{}
 		return
 	case offer == fakeapple.Standard:
 		d.noteOutcome(start, converted)
 		return
 	}
 	d.noteOutcome(start, moved)
-	d.redemptions = append(d.redemptions, redemption{offer: offer, began: start, length: expiry.Sub(start)})
+	d.redemptions = append(d.redemptions, redemption{offer: offer, began: start})
 }
 
 func (d *diary) noteOutcome(ended time.Time, o outcome) {
@@ -145,15 +144,14 @@ func (t *Truth) Ended(days int) map[string]Outcomes {
 
 // Begun counts, by offer, the redemptions that began in the last days.
 func (t *Truth) Begun(days int) map[string]Outcomes {
-	counts, longest := map[string]Outcomes{}, map[string]time.Duration{}
-	t.eachCode(func(_ *diary, r redemption) { longest[r.offer.Name] = max(longest[r.offer.Name], r.length) })
+	counts := map[string]Outcomes{}
 	t.eachCode(func(d *diary, r redemption) {
 		if !r.began.After(t.end.AddDate(0, 0, -days)) {
 			return
 		}
 		o := counts[r.offer.Name]
 		o.Redemptions, o.Revenue = o.Redemptions+1, o.Revenue+d.paid(r.began, t.end)
-		if t.end.Sub(r.began) < longest[r.offer.Name] {
+		if monthsAfter(r.began, r.offer.Length.Months*r.offer.Periods).After(t.end) {
 			o.Pending++
 		} else {
 			o.count(r)
@@ -161,6 +159,15 @@ func (t *Truth) Begun(days int) map[string]Outcomes {
 		counts[r.offer.Name] = o
 	})
 	return counts
+}
+
+// monthsAfter stops at the end of a shorter month.
+func monthsAfter(t time.Time, months int) time.Time {
+	later := t.AddDate(0, months, 0)
+	if later.Day() != t.Day() {
+		return later.AddDate(0, 0, -later.Day())
+	}
+	return later
 }
 
 // An Arm counts the subscribers of one variant.

@@ -29,7 +29,8 @@ var App = apple.App{ID: 1234567890, BundleID: "com.example.simulated.atlas"}
 // Apple is safe for concurrent use, though each Subscription belongs to one goroutine.
 type Apple struct {
 	*Authority
-	PurchaseKey, ConnectKey *apple.SigningKey
+	// OffersKey has a role for offers and none for reports.
+	PurchaseKey, ConnectKey, OffersKey *apple.SigningKey
 	// URL is the base of all of its APIs.
 	URL string
 
@@ -39,6 +40,11 @@ type Apple struct {
 	mu            sync.Mutex
 	subscriptions []*Subscription
 	reports       reportDesk
+	shop          shop
+	splitRoles    bool
+	stores        map[apple.Environment]*messageStore
+	live          goLiveDesk
+	lost          sync.Map // by request
 	revoked       *x509.Certificate
 	delivered     sync.Map // by notification UUID
 	intercept     func(http.ResponseWriter, *http.Request) bool
@@ -50,19 +56,28 @@ func Start() *Apple {
 	a := &Apple{
 		PurchaseKey: &apple.SigningKey{IssuerID: issuer, KeyID: "PURCHASE01", Private: newKey(elliptic.P256())},
 		ConnectKey:  &apple.SigningKey{IssuerID: issuer, KeyID: "CONNECT001", Private: newKey(elliptic.P256())},
+		OffersKey:   &apple.SigningKey{IssuerID: issuer, KeyID: "OFFERS0001", Private: newKey(elliptic.P256())},
 		client:      apple.NewHTTPClient(time.Minute),
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /v1/salesReports", a.serveReport)
 	mux.HandleFunc("POST "+OCSPPath, a.serveOCSP)
 	a.serveHistories(mux)
+	a.serveMessaging(mux)
+	a.serveGoingLive(mux)
+	a.serveCatalog(mux)
 	a.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		a.mu.Lock()
 		intercept := a.intercept
 		a.mu.Unlock()
-		if intercept == nil || !intercept(w, r) {
-			mux.ServeHTTP(w, r)
+		if intercept != nil && intercept(w, r) {
+			return
 		}
+		if _, lost := a.lost.LoadAndDelete(r); lost {
+			mux.ServeHTTP(httptest.NewRecorder(), r)
+			panic(http.ErrAbortHandler)
+		}
+		mux.ServeHTTP(w, r)
 	}))
 	a.URL = a.server.URL
 	a.Authority = NewAuthority(func(leaf, intermediate *x509.Certificate) {
@@ -73,6 +88,7 @@ func Start() *Apple {
 
 // Close stops listening.
 func (a *Apple) Close() {
+	a.live.workers.Wait()
 	a.client.CloseIdleConnections()
 	a.server.Close()
 }
@@ -84,7 +100,15 @@ func (a *Apple) Intercept(f func(http.ResponseWriter, *http.Request) bool) {
 	a.intercept = f
 }
 
-// WriteCredentials puts iap.p8, asc.p8, v1.secret and root.pem in dir.
+// LoseAnswer is for an interceptor: the request is carried out, and then its connection breaks.
+func (a *Apple) LoseAnswer(r *http.Request) { a.lost.Store(r, true) }
+
+// OffersKeyConfig is the entry under connect that names OffersKey.
+func (a *Apple) OffersKeyConfig() string {
+	return fmt.Sprintf("offers_key: {issuer_id: %q, key_id: %q, private_key_file: offers.p8}", a.OffersKey.IssuerID, a.OffersKey.KeyID)
+}
+
+// WriteCredentials puts iap.p8, asc.p8, offers.p8, v1.secret and root.pem in dir.
 func (a *Apple) WriteCredentials(dir string) error {
 	write := func(name, kind string, der []byte) error {
 		return os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600)
@@ -92,6 +116,7 @@ func (a *Apple) WriteCredentials(dir string) error {
 	return errors.Join(
 		write("iap.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.PurchaseKey.Private))),
 		write("asc.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.ConnectKey.Private))),
+		write("offers.p8", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(a.OffersKey.Private))),
 		os.WriteFile(filepath.Join(dir, "v1.secret"), []byte(SharedSecret+"\n"), 0o600),
 		write("root.pem", "CERTIFICATE", a.Root.Raw),
 	)
@@ -110,6 +135,8 @@ apps:
     retention_file: retention.yaml
 connect: {issuer_id: %[3]q, key_id: %[5]q, private_key_file: asc.p8, vendor_number: %[6]q, schedule: "off"}
 repair: {schedule: "off"}
+catalog: {schedule: "off"}
+retention: {schedule: "off"}
 apple:
   extra_roots: [root.pem]
   max_request_age: 87600h

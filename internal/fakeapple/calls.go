@@ -4,11 +4,16 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/ecdsa"
+	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -95,7 +100,9 @@ type Answer struct {
 	MessageID           string
 	Offer, OfferProduct string
 	SwitchTo            string
+	BillingPlan         string
 	Nonce               string
+	V1                  bool
 }
 
 // Request is the realtime request that Apple makes when the subscriber opens the subscription's page.
@@ -106,25 +113,49 @@ func (s *Subscription) Request(at time.Time) apple.RealtimeRequest {
 	}
 }
 
-// Ask makes a realtime call. An answer that Apple would silently ignore is an error.
+// Ask makes a realtime call. An answer of a form that Apple would silently ignore is an error.
 func (a *Apple) Ask(ctx context.Context, baseURL string, request apple.RealtimeRequest) (Answer, error) {
-	body, err := a.postOK(ctx, fmt.Sprintf("%s/apple/retention/%d/%s", baseURL, request.AppAppleID, request.Environment.Lower()), a.Sign(request))
+	return a.askAt(ctx, fmt.Sprintf("%s/apple/retention/%d/%s", baseURL, request.AppAppleID, request.Environment.Lower()), request)
+}
+
+type branch struct {
+	MessageID   string       `json:"messageIdentifier"`
+	ProductID   string       `json:"productId"`
+	BillingPlan string       `json:"billingPlanType"`
+	V2          string       `json:"promotionalOfferSignatureV2"`
+	V1          *signatureV1 `json:"promotionalOfferSignatureV1"`
+}
+
+type signatureV1 struct {
+	Signature string `json:"encodedSignature"`
+	ProductID string `json:"productId"`
+	Nonce     string `json:"nonce"`
+	Timestamp int64  `json:"timestamp"`
+	KeyID     string `json:"keyId"`
+	Offer     string `json:"offerIdentifier"`
+}
+
+func (a *Apple) askAt(ctx context.Context, url string, request apple.RealtimeRequest) (Answer, error) {
+	body, err := a.postOK(ctx, url, a.Sign(request))
 	if err != nil {
 		return Answer{}, err
 	}
-	var branches map[string]map[string]string
-	if err := json.Unmarshal(body, &branches); err != nil || len(branches) > 1 {
+	var branches map[string]branch
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	if decoder.DisallowUnknownFields(); decoder.Decode(&branches) != nil || len(branches) > 1 {
 		return Answer{}, fmt.Errorf("the answer must be an object with at most one branch: %s", body)
 	}
 	var answer Answer
-	for name, branch := range branches {
-		answer.MessageID = branch["messageIdentifier"]
-		switch {
-		case name == "message" && len(branch) == 1:
-		case name == "alternateProduct" && len(branch) == 2 && branch["productId"] != "":
-			answer.SwitchTo = branch["productId"]
-		case name == "promotionalOffer" && len(branch) == 2:
-			err = a.readOffer(branch["promotionalOfferSignatureV2"], request, &answer)
+	for name, b := range branches {
+		answer.MessageID = b.MessageID
+		switch signed, switches := b.V1 != nil || b.V2 != "", b.ProductID+b.BillingPlan != ""; {
+		case name == "message" && !signed && !switches:
+		case name == "alternateProduct" && !signed && b.ProductID != "" && slices.Contains([]string{"", "MONTHLY", "BILLED_UPFRONT"}, b.BillingPlan):
+			answer.SwitchTo, answer.BillingPlan = b.ProductID, b.BillingPlan
+		case name == "promotionalOffer" && !switches && b.V1 == nil:
+			err = a.readOffer(b.V2, request, &answer)
+		case name == "promotionalOffer" && !switches && b.V2 == "":
+			err = a.readOfferV1(*b.V1, &answer)
 		default:
 			err = errors.New("unknown branch or fields")
 		}
@@ -133,6 +164,18 @@ func (a *Apple) Ask(ctx context.Context, baseURL string, request apple.RealtimeR
 		}
 	}
 	return answer, nil
+}
+
+func (a *Apple) readOfferV1(s signatureV1, answer *Answer) error {
+	const gap = "\xe2\x81\xa3"
+	digest := sha256.Sum256(fmt.Append(nil, App.BundleID+gap+s.KeyID+gap+s.ProductID+gap+s.Offer+gap+gap+strings.ToLower(s.Nonce)+gap, s.Timestamp))
+	der, err := base64.StdEncoding.DecodeString(s.Signature)
+	if err != nil || s.KeyID != a.PurchaseKey.KeyID || time.Since(time.UnixMilli(s.Timestamp)).Abs() > time.Hour || uuid.Validate(s.Nonce) != nil ||
+		!ecdsa.VerifyASN1(&a.PurchaseKey.Private.PublicKey, digest[:], der) {
+		return errors.New("the V1 signature is wrong")
+	}
+	answer.Offer, answer.OfferProduct, answer.Nonce, answer.V1 = s.Offer, s.ProductID, s.Nonce, true
+	return nil
 }
 
 func (a *Apple) readOffer(signature string, request apple.RealtimeRequest, answer *Answer) error {

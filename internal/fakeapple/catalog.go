@@ -1,7 +1,9 @@
 package fakeapple
 
 import (
+	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/tenure/tenure/internal/apple"
@@ -25,18 +27,27 @@ func (l Length) String() string {
 	return fmt.Sprintf("%d Days", l.Days)
 }
 
+// duration spells it as App Store Connect does, which has no name for most lengths.
+func (l Length) duration() string {
+	return cmp.Or(map[Length]string{
+		{Days: 3}: "THREE_DAYS", {Days: 7}: "ONE_WEEK", {Days: 14}: "TWO_WEEKS", {Months: 2}: "TWO_MONTHS", {Months: 3}: "THREE_MONTHS", {Months: 6}: "SIX_MONTHS", {Months: 12}: "ONE_YEAR",
+	}[l], "ONE_MONTH")
+}
+
 // A Product is a subscription plan. Prices are in thousandths of a US dollar.
 type Product struct {
 	ID      string
 	AppleID int64
 	Length  Length
 	Price   int64
+	Group   string // empty for the usual one
+	Level   int    // 1 is the highest
 }
 
 // Two plans of one group.
 var (
-	Monthly = Product{ID: "atlas.monthly", AppleID: 6700000001, Length: Length{Months: 1}, Price: 9990}
-	Annual  = Product{ID: "atlas.annual", AppleID: 6700000002, Length: Length{Months: 12}, Price: 79990}
+	Monthly = Product{ID: "atlas.monthly", AppleID: 6700000001, Length: Length{Months: 1}, Price: 9990, Level: 2}
+	Annual  = Product{ID: "atlas.annual", AppleID: 6700000002, Length: Length{Months: 12}, Price: 79990, Level: 1}
 )
 
 // The modes of an offer.
@@ -55,6 +66,16 @@ type Offer struct {
 	Length     Length // of one period
 	Periods    int
 	Price      int64
+	// EndsWithOffer marks an offer code that does not renew.
+	EndsWithOffer bool
+}
+
+// referenceName is what the reports call an offer. Only a code's is also what transactions call it.
+func (o Offer) referenceName() string {
+	if o.Type == apple.PromotionalOffer || o.Type == apple.WinBackOffer {
+		return strings.ToLower(strings.ReplaceAll(o.Name, "_", " "))
+	}
+	return o.Name
 }
 
 // Standard is no offer.

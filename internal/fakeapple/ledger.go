@@ -154,7 +154,7 @@ func (sh sheet) addEntry(reportType string, day time.Time, s *Subscription, e en
 			sh.add([]string{"APPLE", "US", appSKU, appName, "1F", "#", "0.00", us, us, p.Currency, country, "", plan[1], "0.00", "", "", "", s.device()})
 		}
 	case reportType == "SUBSCRIBER" && moved:
-		sh.add([]string{iso}, plan, []string{p.offer.Name, p.offer.promotionalID(), p.offer.modeName(), p.offer.durationName()}, prices,
+		sh.add([]string{iso}, plan, []string{p.offer.referenceName(), p.offer.promotionalID(), p.offer.modeName(), p.offer.durationName()}, prices,
 			[]string{s.device(), country, fmt.Sprintf("%s%06d", SubscriberIDPrefix, s.number), refund, bought, units})
 	case reportType == "SUBSCRIPTION_EVENT":
 		// The offer columns stay filled after the offer has ended.
@@ -169,7 +169,7 @@ func (sh sheet) addEntry(reportType string, day time.Time, s *Subscription, e en
 			previous = fmt.Sprint(s.periods[index-1].product.AppleID)
 		}
 		sh.add([]string{iso, e.name}, plan,
-			[]string{offer.Name, cmp.Or(offer.CustomCode, offer.Name), offer.modeName(), offer.durationName(), strconv.Itoa(e.paidPeriods), s.device(), country, previous, e.cancelReason, "#"})
+			[]string{offer.referenceName(), cmp.Or(offer.CustomCode, offer.Name), offer.modeName(), offer.durationName(), strconv.Itoa(e.paidPeriods), s.device(), country, previous, e.cancelReason, "#"})
 	case reportType == "SUBSCRIPTION_OFFER_CODE_REDEMPTION" && e.charged && p.offer.Type == apple.OfferCode && (index == 0 || s.periods[index-1].offer != p.offer):
 		sh.add([]string{iso}, plan[:4], []string{p.offer.Name, p.offer.CustomCode, country, "#"})
 	}
@@ -192,6 +192,6 @@ func (sh sheet) addStanding(reportType string, at time.Time, s *Subscription, la
 			column = 1 + 3*kind + slices.Index([]string{FreeTrial, PayUpFront, PayAsYouGo}, p.offer.Mode)
 		}
 		counts[column] = "#"
-		sh.add(s.planCells(p), []string{p.offer.Name}, last.priceCells(), []string{s.device(), s.Storefront.Alpha2}, counts)
+		sh.add(s.planCells(p), []string{p.offer.referenceName()}, last.priceCells(), []string{s.device(), s.Storefront.Alpha2}, counts)
 	}
 }

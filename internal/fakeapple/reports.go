@@ -16,6 +16,9 @@ const (
 	NoSales       = "There were no sales for the date specified."
 	NotYet        = "Report is not available yet. Daily reports for the Americas are available by 5 am Pacific Time."
 	InvalidVendor = "Invalid vendor number specified. Try again."
+
+	unauthorized = "Provide a properly configured and signed bearer token."
+	forbidden    = "The API key in use does not allow this request"
 )
 
 type reportDesk struct {
@@ -77,8 +80,10 @@ func (a *Apple) serveReport(w http.ResponseWriter, r *http.Request) {
 	today := apple.ReportDay(time.Now())
 
 	switch {
+	case bearer(r, a.OffersKey, 20*time.Minute) != nil:
+		ConnectError(w, http.StatusForbidden, forbidden)
 	case bearer(r, a.ConnectKey, 20*time.Minute) == nil:
-		ConnectError(w, http.StatusUnauthorized, "Provide a properly configured and signed bearer token.")
+		ConnectError(w, http.StatusUnauthorized, unauthorized)
 	case !strings.Contains(r.Header.Get("Accept"), "application/a-gzip"):
 		ConnectError(w, http.StatusNotAcceptable, "The provided Accept header is not supported for this request.")
 	case reportHeaders[reportType] == "" || filter("reportSubType") != subType || filter("frequency") != "DAILY" || err != nil:

@@ -17,6 +17,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/secret"
 	"github.com/tenure/tenure/internal/table"
@@ -24,6 +25,7 @@ import (
 	"github.com/tenure/tenure/pipeline/stream"
 	"github.com/tenure/tenure/pipeline/warehouse"
 	"github.com/tenure/tenure/queries"
+	"github.com/tenure/tenure/runtime"
 )
 
 const (
@@ -175,6 +177,11 @@ func (i *Instance) Query(ctx context.Context, sql string, out table.Writer) erro
 		return err
 	}
 	return i.engine.Query(ctx, sql, out)
+}
+
+// Plane manages an app's retention messages in one environment.
+func (i *Instance) Plane(app config.App, env apple.Environment) *runtime.Plane {
+	return &runtime.Plane{Config: i.Config, App: app, Environment: env, Stream: i.Stream, Key: i.Key}
 }
 
 // Close releases the folder.

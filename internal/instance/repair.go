@@ -8,6 +8,7 @@ import (
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/storekit"
+	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/queries"
 )
 
@@ -37,4 +38,15 @@ func (i *Instance) PollDue(ctx context.Context, r *ingest.Repairer) error {
 		return err
 	}
 	return r.Poll(ctx, due)
+}
+
+// HasNotification reports whether the notification in a signed payload is stored.
+func (i *Instance) HasNotification(ctx context.Context, app config.App, signedPayload string) (bool, error) {
+	n, err := apple.NewVerifier(i.Config.Apple.Roots).Notification(signedPayload, []apple.App{app.Identity()})
+	if err != nil {
+		return false, err
+	}
+	at := n.SignedDate.Time()
+	stored, err := queries.StoredNotifications(ctx, i, event.Scope{AppID: app.ID, Environment: n.Environment}, []string{n.UUID}, at, at)
+	return len(stored) > 0, err
 }

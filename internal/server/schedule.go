@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/catalog"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/storekit"
 )
@@ -30,6 +31,8 @@ func (s *Server) scheduledJobs() []job {
 	jobs := []job{
 		{"repair", cfg.Repair.Schedule, len(cfg.AppsWithKey()) > 0, s.repair},
 		{"refresh rates", cfg.Rates.Schedule, cfg.Rates.URL != "", s.refreshRates},
+		{"sync the catalog", cfg.Catalog.Schedule, cfg.Connect != nil, s.syncCatalog},
+		{"check retention", cfg.Retention.Schedule, true, s.checkRetention},
 		{"save counts", "@every 1m", true, func(context.Context) error { return s.SaveVitals(s.started, s.telemetry.Refusals()) }},
 	}
 	if cfg.Connect != nil {
@@ -92,6 +95,30 @@ func (s *Server) refreshRates(ctx context.Context) error {
 		s.log.Info("refreshed exchange rates", "changed", rates.Changed, "latest", rates.Last)
 	}
 	return err
+}
+
+func (s *Server) syncCatalog(ctx context.Context) error {
+	var failures []error
+	for _, app := range s.Config.Apps {
+		_, err := catalog.Sync(ctx, s.Config, s.Stream, app)
+		failures = append(failures, err)
+	}
+	return errors.Join(failures...)
+}
+
+// checkRetention looks for the two ways in which answers can fail without anyone being told.
+func (s *Server) checkRetention(ctx context.Context) error {
+	s.runtime.SelfCheck()
+	return s.eachScope(func(app config.App, env apple.Environment) error {
+		problems, err := s.Plane(app, env).Review(ctx)
+		if err == nil {
+			s.telemetry.UnusableMessages.WithLabelValues(fmt.Sprint(app.ID), env.Lower()).Set(float64(len(problems)))
+		}
+		for _, problem := range problems {
+			s.log.Warn("Apple will not show a message that is in force", "app", app.ID, "environment", env, "problem", problem)
+		}
+		return err
+	})
 }
 
 // eachScope goes on after a failure, since one app or environment that Apple refuses says nothing of the others.

@@ -20,6 +20,8 @@ import (
 	"github.com/tenure/tenure/internal/telemetry"
 	"github.com/tenure/tenure/pipeline"
 	"github.com/tenure/tenure/pipeline/event"
+	"github.com/tenure/tenure/pipeline/profile"
+	"github.com/tenure/tenure/pipeline/stream"
 	"github.com/tenure/tenure/runtime"
 )
 
@@ -89,6 +91,9 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 		return err
 	}
 	s.jobs.Go(func() { s.runtime.Run(jobs) })
+	s.jobs.Go(func() {
+		stream.Persist(jobs, s.log, "keep profiles", func(ctx context.Context) error { return profile.Keep(ctx, s.Stream) })
+	})
 	s.telemetry.Gauge("tenure_loader_lag_messages", "Messages in the stream and not yet in the warehouse.", func() float64 {
 		if vitals, err := s.Vitals(jobs); err == nil {
 			return float64(vitals.Lag)

@@ -2,9 +2,11 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/tenure/tenure/internal/suggest"
 )
@@ -73,10 +75,77 @@ func NewPrinter(format string, out io.Writer) (Printer, error) {
 	return nil, fmt.Errorf("unknown format %q; %s", format, suggest.Cure(format, Formats))
 }
 
+// EachRow is a Writer that hands on each row as text, with "" for NULL, and keeps nothing.
+type EachRow func(cells []string)
+
+// Header implements Writer.
+func (EachRow) Header([]Column) error { return nil }
+
+// Row implements Writer.
+func (visit EachRow) Row(row Row) error {
+	cells := make([]string, len(row))
+	for i, cell := range row {
+		if cell != nil {
+			cells[i] = *cell
+		}
+	}
+	visit(cells)
+	return nil
+}
+
 // A Result is a Writer that keeps everything.
 type Result struct {
 	Columns []Column
 	Rows    []Row
+}
+
+// NewResult starts a result that Go code fills. A column is a name, with a colon and its Kind unless it is text.
+func NewResult(columns ...string) *Result {
+	r := &Result{}
+	for _, column := range columns {
+		name, kind, _ := strings.Cut(column, ":")
+		r.Columns = append(r.Columns, Column{name, cmp.Or(Kind(kind), Text)})
+	}
+	return r
+}
+
+// Add appends a row, as NewRow makes it.
+func (r *Result) Add(cells ...string) { r.Rows = append(r.Rows, NewRow(cells...)) }
+
+// Names lists the columns' names.
+func (r *Result) Names() (names []string) {
+	for _, column := range r.Columns {
+		names = append(names, column.Name)
+	}
+	return names
+}
+
+// Select keeps the named columns, in that order. It panics on a name that the result lacks.
+func (r *Result) Select(names ...string) *Result {
+	kept := &Result{Rows: make([]Row, len(r.Rows))}
+	for _, name := range names {
+		index := slices.Index(r.Names(), name)
+		kept.Columns = append(kept.Columns, r.Columns[index])
+		for i, row := range r.Rows {
+			kept.Rows[i] = append(kept.Rows[i], row[index])
+		}
+	}
+	return kept
+}
+
+// Print writes the whole result in a format.
+func (r *Result) Print(format string, out io.Writer) error {
+	printer, err := NewPrinter(format, out)
+	if err == nil {
+		err = printer.Header(r.Columns)
+	}
+	for i := 0; i < len(r.Rows) && err == nil; i++ {
+		err = printer.Row(r.Rows[i])
+	}
+	if err != nil {
+		return err
+	}
+	return printer.Close()
 }
 
 // Header implements Writer.
@@ -93,7 +162,7 @@ func (r *Result) Row(row Row) error {
 
 // Cell returns a value by row number and column name, and "" for NULL. It panics on a name that the result lacks.
 func (r *Result) Cell(row int, column string) string {
-	if cell := r.Rows[row][slices.IndexFunc(r.Columns, func(c Column) bool { return c.Name == column })]; cell != nil {
+	if cell := r.Rows[row][slices.Index(r.Names(), column)]; cell != nil {
 		return *cell
 	}
 	return ""

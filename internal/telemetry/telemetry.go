@@ -31,6 +31,8 @@ type Telemetry struct {
 	Decisions        *prometheus.CounterVec // by response type and fallback reason
 	DecisionSeconds  prometheus.Histogram
 	DroppedDecisions prometheus.Counter
+	// These three are by app and environment, and SelfChecks also by result.
+	SelfChecks, SelfCheckTime, UnusableMessages *prometheus.GaugeVec
 
 	registry *prometheus.Registry
 	refusals *prometheus.CounterVec
@@ -69,6 +71,15 @@ func New(log *slog.Logger) *Telemetry {
 			Name: "tenure_decision_seconds", Help: "Time to answer a realtime request. Apple allows 0.7 s, network included.",
 			Buckets: []float64{.001, .0025, .005, .01, .025, .07, .2, .7},
 		}),
+		SelfChecks: define.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "tenure_synthetic_check_answers", Help: "Answers decided and signed by the last synthetic check.",
+		}, []string{"app", "environment", "result"}),
+		SelfCheckTime: define.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "tenure_synthetic_check_timestamp_seconds", Help: "When the last synthetic check ran.",
+		}, []string{"app", "environment"}),
+		UnusableMessages: define.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "tenure_retention_messages_unusable", Help: "Messages of the snapshot in force that Apple has rejected, lacks or has not approved.",
+		}, []string{"app", "environment"}),
 		DroppedDecisions: define.NewCounter(prometheus.CounterOpts{
 			Name: "tenure_decisions_dropped_total", Help: "Decisions that were answered but could not be kept.",
 		}),

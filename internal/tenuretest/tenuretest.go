@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/catalog"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/fakeapple"
 	"github.com/tenure/tenure/internal/server"
@@ -128,11 +129,25 @@ func (s *Site) Publish(retentionFile string) {
 	const switched = "snapshot in force"
 	before := strings.Count(s.Logs.String(), switched)
 	testkit.Write(s.t, s.Dir, "retention.yaml", retentionFile)
-	draft, err := runtime.NewDraft(s.t.Context(), s.Stream, s.Config.Apps[0], apple.Production)
+	draft, err := s.Offline().Draft(s.t.Context())
 	testkit.NoError(s.t, err)
 	_, err = draft.Publish(s.t.Context(), "")
 	testkit.NoError(s.t, err)
 	testkit.Eventually(s.t, "the runtime switches", func() bool { return strings.Count(s.Logs.String(), switched) > before })
+}
+
+// Offline is the first app's control plane in production, which does not call Apple.
+func (s *Site) Offline() *runtime.Plane {
+	plane := s.Plane(s.Config.Apps[0], apple.Production)
+	plane.Offline = true
+	return plane
+}
+
+// SyncCatalog stores the fake's catalog.
+func (s *Site) SyncCatalog() {
+	s.t.Helper()
+	_, err := catalog.Sync(s.t.Context(), s.Config, s.Stream, s.Config.Apps[0])
+	testkit.NoError(s.t, err)
 }
 
 // SQL returns a query's result as text: "|" between cells, a line a row, and "-" for NULL.

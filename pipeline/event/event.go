@@ -22,9 +22,13 @@ const (
 	PollSubject           = "tenure.v1.poll"
 	RatesSubject          = "tenure.v1.rates"
 	RevocationSubject     = "tenure.v1.revocation"
+	// CatalogPrefix and PerformanceTestPrefix are followed by the app id.
+	CatalogPrefix         = "tenure.v1.catalog."
+	PerformanceTestPrefix = "tenure.v1.performance-test."
 	// CheckpointPrefix is followed by the app id, the environment and the job.
 	CheckpointPrefix = "tenure.v1.checkpoint."
-	// SnapshotPrefix is followed by the app id and the environment.
+	// SnapshotPrefix and ReviewPrefix are followed by the app id and the environment.
+	ReviewPrefix   = "tenure.v1.review."
 	SnapshotPrefix = "tenure.v1.snapshot."
 )
 
@@ -49,6 +53,9 @@ type Scope struct {
 
 // SnapshotSubject is where the scope's snapshots are published.
 func (s Scope) SnapshotSubject() string { return SnapshotPrefix + s.tokens() }
+
+// ReviewSubject is where the scope's reviews are published.
+func (s Scope) ReviewSubject() string { return ReviewPrefix + s.tokens() }
 
 // CheckpointSubject is where one of the scope's repair jobs records its progress.
 func (s Scope) CheckpointSubject(job string) string { return CheckpointPrefix + s.tokens() + "." + job }

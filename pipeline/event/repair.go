@@ -15,6 +15,7 @@ type Poll struct {
 const (
 	BackfillJob = "backfill"
 	SweepJob    = "sweep"
+	CatalogJob  = "catalog"
 	IDsJob      = "ids"
 )
 

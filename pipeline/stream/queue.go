@@ -3,7 +3,6 @@ package stream
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"sync"
 	"time"
@@ -40,23 +39,18 @@ type Task struct {
 
 // Queue opens or creates the named queue. The name may hold letters, digits and hyphens.
 func (s *Stream) Queue(ctx context.Context, name string) (*Queue, error) {
-	tasks, err := s.js.Stream(ctx, QueueName)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		tasks, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: QueueName, Description: "Sealed notifications waiting to be forwarded.", Subjects: []string{queuePrefix + "*"},
-			Retention: jetstream.WorkQueuePolicy, Storage: jetstream.FileStorage, MaxAge: queueMaxAge, Replicas: s.stream.CachedInfo().Config.Replicas,
-		})
+	tasks, err := s.ensure(ctx, jetstream.StreamConfig{
+		Name: QueueName, Description: "Sealed notifications waiting to be forwarded.", Subjects: []string{queuePrefix + "*"},
+		Retention: jetstream.WorkQueuePolicy, MaxAge: queueMaxAge, Replicas: s.replicas(),
+	})
+	if err != nil {
+		return nil, err
 	}
 	q := &Queue{stream: s, subject: queuePrefix + name}
-	if err == nil {
-		q.consumer, err = tasks.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
-			Durable: name, FilterSubject: q.subject, AckPolicy: jetstream.AckExplicitPolicy, AckWait: TaskTimeout, MaxAckPending: maxRetrying,
-		})
-	}
-	if err != nil {
-		return nil, fmt.Errorf("open stream %s: %w", QueueName, err)
-	}
-	return q, nil
+	q.consumer, err = tasks.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
+		Durable: name, FilterSubject: q.subject, AckPolicy: jetstream.AckExplicitPolicy, AckWait: TaskTimeout, MaxAckPending: maxRetrying,
+	})
+	return q, err
 }
 
 // Add returns once the task is stored. An id that was added in the last two minutes is not added again.

@@ -7,9 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"log/slog"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/time/rate"
 )
 
 // readAhead bounds the bytes that a reader holds.
@@ -59,19 +61,37 @@ func ReadLast[E any](ctx context.Context, s *Stream, subject string, e *E) error
 	return err
 }
 
-// Follow yields, in order, every message that matches subject and comes after the given sequence, and waits for more.
+// Follow yields, in order, every message that matches one of the subjects and comes after the given sequence, and waits for more.
 // It rides out reconnections. An error, which may be that of ctx, is the last thing it yields.
-func (s *Stream) Follow(ctx context.Context, subject string, after uint64) iter.Seq2[Message, error] {
+func (s *Stream) Follow(ctx context.Context, after uint64, subjects ...string) iter.Seq2[Message, error] {
 	return func(yield func(Message, error) bool) {
-		if err := s.follow(ctx, subject, after, yield); err != nil {
+		if err := s.follow(ctx, subjects, after, yield); err != nil {
 			yield(Message{}, fmt.Errorf("read the stream: %w", err))
 		}
 	}
 }
 
-func (s *Stream) follow(ctx context.Context, subject string, after uint64, yield func(Message, error) bool) error {
+// Channel is Follow for a reader that also waits for other things. An error is given to stop, which must end ctx.
+func (s *Stream) Channel(ctx context.Context, stop context.CancelCauseFunc, after uint64, subjects ...string) <-chan Message {
+	messages := make(chan Message)
+	go func() {
+		for message, err := range s.Follow(ctx, after, subjects...) {
+			if err != nil {
+				stop(err)
+				return
+			}
+			select {
+			case messages <- message:
+			case <-ctx.Done():
+			}
+		}
+	}()
+	return messages
+}
+
+func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yield func(Message, error) bool) error {
 	consumer, err := s.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{
-		FilterSubjects:    []string{subject},
+		FilterSubjects:    subjects,
 		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
 		OptStartSeq:       after + 1,
 		InactiveThreshold: 30 * time.Second,
@@ -104,6 +124,19 @@ func (s *Stream) follow(ctx context.Context, subject string, after uint64, yield
 	}
 }
 
+// Persist calls a reader again half a second after each failure, until ctx ends.
+func Persist(ctx context.Context, log *slog.Logger, what string, read func(context.Context) error) {
+	for complain := (&rate.Sometimes{Interval: time.Minute}); ctx.Err() == nil; {
+		if err := read(ctx); ctx.Err() == nil {
+			complain.Do(func() { log.Warn("a reader failed and will try again", "reader", what, "error", err) })
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(500 * time.Millisecond):
+		}
+	}
+}
+
 // Replay calls visit with every event stored so far on subject, oldest first, and returns the sequence of the last.
 // It passes over events that it cannot decode; the loader sets those aside and counts them.
 func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E) error) (uint64, error) {
@@ -111,7 +144,7 @@ func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E)
 	if err != nil || last.Sequence == 0 {
 		return 0, err
 	}
-	for message, err := range s.Follow(ctx, subject, 0) {
+	for message, err := range s.Follow(ctx, 0, subject) {
 		if err != nil {
 			return 0, err
 		}

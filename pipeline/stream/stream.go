@@ -74,21 +74,14 @@ func (s *Stream) attach(ctx context.Context, fingerprint string) (err error) {
 	if s.js, err = jetstream.New(s.conn, jetstream.WithDefaultTimeout(requestTimeout)); err != nil {
 		return err
 	}
-	s.stream, err = s.js.Stream(ctx, Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		s.stream, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name:        Name,
-			Description: "Every event that Tenure has accepted. The warehouse is rebuilt from it.",
-			Subjects:    []string{event.AllSubjects},
-			Storage:     jetstream.FileStorage,
-			Metadata:    map[string]string{formatLabel: format, idLabel: uuid.NewString(), keyLabel: fingerprint},
-		})
-		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) { // another process was quicker
-			s.stream, err = s.js.Stream(ctx, Name)
-		}
-	}
+	s.stream, err = s.ensure(ctx, jetstream.StreamConfig{
+		Name:        Name,
+		Description: "Every event that Tenure has accepted. The warehouse is rebuilt from it.",
+		Subjects:    []string{event.AllSubjects},
+		Metadata:    map[string]string{formatLabel: format, idLabel: uuid.NewString(), keyLabel: fingerprint},
+	})
 	if err != nil {
-		return fmt.Errorf("open stream %s: %w; the NATS server must have JetStream enabled", Name, err)
+		return fmt.Errorf("%w; the NATS server must have JetStream enabled", err)
 	}
 	labels := s.stream.CachedInfo().Config.Metadata
 	switch {

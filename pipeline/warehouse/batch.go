@@ -45,11 +45,15 @@ func (b *batch) add(e entry) error {
 	case event.ReportOriginalSubject, event.RevocationSubject:
 		return nil // kept in the stream only
 	}
-	if strings.HasPrefix(e.subject, event.CheckpointPrefix) {
-		return decode(e.body, b.addCheckpoint)
-	}
-	if strings.HasPrefix(e.subject, event.SnapshotPrefix) {
+	switch under := func(prefix string) bool { return strings.HasPrefix(e.subject, prefix) }; {
+	case under(event.SnapshotPrefix):
 		return decode(e.body, b.addSnapshot)
+	case under(event.CheckpointPrefix):
+		return decode(e.body, b.addCheckpoint)
+	case under(event.CatalogPrefix):
+		return decode(e.body, b.addCatalogEntry)
+	case under(event.ReviewPrefix), under(event.PerformanceTestPrefix):
+		return nil // likewise
 	}
 	return errors.New("unknown subject; a newer Tenure may have written it")
 }

@@ -1,4 +1,4 @@
--- Statistics, two-sided at 5%. chi_square_tail(x, degrees) is defined in Go.
+-- Statistics, two-sided at 5%. chi_square_tail(x, degrees) and t_quantile(p, degrees) are defined in Go.
 
 create macro rate(x, n) as x / nullif(n, 0);
 
@@ -24,3 +24,38 @@ create macro always_valid_p(d, v, tau) as
 
 create macro always_valid_margin(v, tau, alpha) as
     case when v > 0 then sqrt(v * (v + tau * tau) / (tau * tau) * (2 * ln(1 / alpha) + ln((v + tau * tau) / v))) end;
+
+-- With several variants, the 5% is shared between their comparisons with the control.
+create macro level_for(comparisons) as 0.05 / greatest(comparisons, 1);
+
+create macro lift_margin(x1, n1, x0, n0, tau, comparisons) as always_valid_margin(lift_variance(x1, n1, x0, n0), tau, level_for(comparisons));
+
+-- The guarantee rests on a normal approximation, so there is no verdict on small arms.
+create macro lift_verdict(x1, n1, x0, n0, tau, comparisons) as
+    case
+        when least(n1, n0) >= 100 and abs(rate(x1, n1) - rate(x0, n0)) > lift_margin(x1, n1, x0, n0, tau, comparisons)
+            then if(rate(x1, n1) > rate(x0, n0), 'better', 'worse')
+        else 'undecided'
+    end;
+
+create macro z_quantile(p) as t_quantile(p, 1e9);
+
+-- Subscribers that each arm needs for one reading to tell two rates apart.
+create macro arm_size(p0, p1, comparisons, power := 0.8) as
+    ceil(pow(z_quantile(1 - level_for(comparisons) / 2) * sqrt((p0 + p1) * (1 - (p0 + p1) / 2)) + z_quantile(power) * sqrt(p0 * (1 - p0) + p1 * (1 - p1)), 2)
+        / nullif(pow(p1 - p0, 2), 0))::bigint;
+
+-- The effect is taken upward where there is room for that.
+create macro arm_size_for(p0, effect, comparisons) as arm_size(p0, if(p0 + effect <= 1, p0 + effect, greatest(p0 - effect, 0)), comparisons);
+
+-- In simulation, a result that is read every day needs about 1.7 times as many for the same power.
+create macro read_daily(size) as ceil(1.7 * size)::bigint;
+
+-- Half the width of the interval for a mean, and of Welch's for a difference of two. Both hold for one reading only.
+create macro mean_margin(variance, n) as case when n > 1 then t_quantile(0.975, n - 1) * sqrt(variance / n) end;
+
+create macro welch_margin(variance1, n1, variance0, n0, comparisons) as
+    case when n1 > 1 and n0 > 1 and variance1 + variance0 > 0 then
+        sqrt(variance1 / n1 + variance0 / n0) * t_quantile(1 - level_for(comparisons) / 2,
+            greatest(1, pow(variance1 / n1 + variance0 / n0, 2) / (pow(variance1 / n1, 2) / (n1 - 1) + pow(variance0 / n0, 2) / (n0 - 1))))
+    end;

@@ -1,5 +1,8 @@
 -- What every metric starts from. Throughout, as_of cuts by event time, and app is an app id or NULL for all.
 
+-- A report's as_of is NULL for now. DuckDB works a default out once, so now() there would be when the server started.
+create macro or_now(t) as coalesce(t::timestamp, now()::timestamp);
+
 -- One row per paid or free period of a subscription. Family members' copies and one-time purchases are left out.
 create macro periods(as_of, env, app) as table
 select

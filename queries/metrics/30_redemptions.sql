@@ -43,3 +43,7 @@ from runs;
 
 -- The states that count in a conversion rate's denominator.
 create macro is_eligible(state) as state in ('converted', 'retrying', 'lapsed');
+
+-- One row per offer that the catalog knows. An introductory offer's terms can differ by territory; the longest count.
+create macro offer_terms(kind) as table
+select app_id, product_id, offer, max(length) as length, bool_and(renews) as renews from catalog_offers where offer_kind = kind group by all;

@@ -7,6 +7,7 @@ select
     subscriber,
     variant,
     product_id,
+    locale,
     requested_at as assigned_at,
     requested_at + to_days(horizon) as due_at,
     due_at <= as_of as is_mature

@@ -52,8 +52,9 @@ create macro enters_offer(class) as class in ('start', 'reactivation', 'move', '
 -- best evidence: for that subscription if there is any, and else for the same name on another.
 create macro named_offer_kinds() as table
 with evidence as (
-    select app_apple_id as app_id, subscription_apple_id, offer_reference_name as offer, 'offer_code' as kind, 1 as rank
-    from store.redemption_rows
+    select app_id, subscription_apple_id, unnest([name, offer]) as offer, offer_kind as kind, 0 as rank from catalog_offers
+    union
+    select app_apple_id, subscription_apple_id, offer_reference_name, 'offer_code', 1 from store.redemption_rows
     union
     select app_apple_id, subscription_apple_id, subscription_offer_name, case
         when greatest(free_trial_offer_code_subscriptions, pay_up_front_offer_code_subscriptions, pay_as_you_go_offer_code_subscriptions) > 0 then 'offer_code'
@@ -97,10 +98,10 @@ left join named_offer_kinds() as k on (k.app_id, k.subscription_apple_id) = (e.a
 where event_date between first_on and last_on;
 
 -- One row per event name in the window, those that nothing explains first.
-create macro event_names(as_of := now()::timestamp, days := 30, env := 'Production', app := null) as table
+create macro event_names(as_of := null, days := 30, env := 'Production', app := null) as table
 select event, class, offer_kind, is_configured as configured, sum(quantity)::bigint as quantity
 from report_lines('event_report', env, app)
 join event_meanings() using (event)
-where event_date between first_day(as_of, days) and as_of::date
+where event_date between first_day(or_now(as_of), days) and or_now(as_of)::date
 group by event, class, offer_kind, is_configured
 order by class <> 'unknown', quantity desc, event;

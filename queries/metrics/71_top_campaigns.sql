@@ -1,11 +1,13 @@
 -- One row per offer and product, from notifications, over redemptions that began in the window.
 --
 -- A redemption is pending until the offer's full length has passed, even if the subscriber has already left: counting
--- early leavers while those who stay still wait would bias the rate.
+-- early leavers while those who stay still wait would bias the rate. The length is the catalog's, or else the
+-- longest seen.
 create macro notified_campaigns(as_of, days, env, app, kind) as table
 with cohort as (
-    select *, began_at + to_milliseconds(max(length_ms) over (partition by app_id, offer, product_id)) > as_of as is_pending
-    from redemptions(as_of, env, app)
+    select r.*, began_at + coalesce(o.length, to_milliseconds(max(length_ms) over (partition by r.app_id, r.offer, r.product_id))) > as_of as is_pending
+    from redemptions(as_of, env, app) as r
+    left join offer_terms(kind) as o on (o.app_id, o.product_id) = (r.app_id, r.product_id) and o.offer is not distinct from r.offer
     where offer_kind = kind
     qualify began_at > as_of - to_days(days)
 ),
@@ -86,24 +88,24 @@ group by app_id, offer, product_id;
 -- One row per offer and product. From the event report, conversion is the window rate: it is that of other people than
 -- the redemptions beside it, and there is no revenue.
 create macro top_campaigns(
-    as_of := now()::timestamp, days := 30, env := 'Production', app := null, kind := 'offer_code', sort := 'redemptions', origin := 'auto'
+    as_of := null, days := 30, env := 'Production', app := null, kind := 'offer_code', sort := 'redemptions', origin := 'auto'
 ) as table
 with chosen as materialized (
-    from chosen_source(as_of, days, env, app, kind, origin)
+    from chosen_source(or_now(as_of), days, env, app, kind, origin)
 ),
 reported as (
     select source as counted_in, app_id, offer, product_id, sum(redemptions) as redemptions
-    from reported_redemptions(as_of, days, env, app, kind, false)
+    from reported_redemptions(or_now(as_of), days, env, app, kind, false)
     group by all
 ),
 parts as (
-    select 'notifications' as source, * from notified_campaigns(as_of, days, env, app, kind)
+    select 'notifications' as source, * from notified_campaigns(or_now(as_of), days, env, app, kind)
     union all by name
-    select 'subscriber-report' as source, * from subscriber_campaigns(as_of, days, env, app, kind)
+    select 'subscriber-report' as source, * from subscriber_campaigns(or_now(as_of), days, env, app, kind)
     union all by name
     select 'subscriber-report' as source, * from reported where counted_in = 'redemption-report'
     union all by name
-    select 'event-report' as source, * exclude (lapsed, late_conversions) from event_tallies(as_of, days, env, app, kind)
+    select 'event-report' as source, * exclude (lapsed, late_conversions) from event_tallies(or_now(as_of), days, env, app, kind)
     union all by name
     select 'event-report' as source, * from reported
 ),
@@ -114,8 +116,9 @@ campaigns as (
         coalesce(max(columns('^(eligible|converted)$')), 0)::bigint,
         max(columns('^(pending|retrying|running|moved|unconfirmed|unpriced)$'))::bigint,
         max(columns('^(revenue|unconverted)$')),
-        source <> 'event-report' or offer is distinct from '(unattributed)' as has_rate
+        (source <> 'event-report' or offer is distinct from '(unattributed)') and bool_and(renews) is not false as has_rate
     from parts
+    left join offer_terms(kind) using (app_id, product_id, offer)
     group by source, app_id, offer, product_id
 )
 select

@@ -89,12 +89,12 @@ where day between first_on and last_on and measure is not null
 group by all;
 
 -- One row per Pacific day, product and measure that either side has. difference is notifications less reports.
-create macro reconciliation(as_of := now()::timestamp, days := 30, env := 'Production', app := null, shown := 'all') as table
+create macro reconciliation(as_of := null, days := 30, env := 'Production', app := null, shown := 'all') as table
 -- A day more on each side shows what merely fell on the other side of midnight.
 with sides as materialized (
-    select null as report, * from notified_counts(first_day(as_of, days) - 1, last_report_day(as_of) + 1, env, app)
+    select null as report, * from notified_counts(first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1, env, app)
     union all by name
-    from reported_counts(first_day(as_of, days) - 1, last_report_day(as_of) + 1, env, app)
+    from reported_counts(first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1, env, app)
 ),
 compared as (
     select
@@ -105,7 +105,7 @@ compared as (
         bool_and(is_tied) is not false as is_tied,
         bool_or(doubtful) as doubtful
     from sides as s
-    join reports_to_compare(first_day(as_of, days) - 1, last_report_day(as_of) + 1) as c using (day, measure)
+    join reports_to_compare(first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1) as c using (day, measure)
     where s.report is null or s.report = c.report
     group by day, app_id, product_id, measure, c.report
 ),
@@ -122,7 +122,7 @@ explained as (
         *,
         sum(difference) over (partition by app_id, product_id, measure order by day range between interval 1 day preceding and current row) = 0
             or sum(difference) over (partition by app_id, product_id, measure order by day range between current row and interval 1 day following) = 0 as is_shifted,
-        day + 1 in (from missing_report_days('event', first_day(as_of, days), last_report_day(as_of) + 2)) as lacks_next_file
+        day + 1 in (from missing_report_days('event', first_day(or_now(as_of), days), last_report_day(or_now(as_of)) + 2)) as lacks_next_file
     from compared
     left join heard using (app_id)
     left join circumstances using (day, app_id)
@@ -137,7 +137,7 @@ select
     case
         when report is null then 'the report of this day is missing'
         when difference = 0 then null
-        when not is_tied or has_untied and reports = 0 then 'an Apple ID is not tied to its product id; load a sales report or sync the catalog'
+        when not is_tied or has_untied and reports = 0 then 'an Apple ID is not tied to its product id; run catalog sync, or load a sales report'
         when is_shifted and measure <> 'actives' then 'timing: the sources put it on neighbouring days'
         when doubtful then if(report = 'sales', 'the sales report does not count partial refunds', 'a recovery onto an offer may not be a new redemption')
         when difference < 0 then case
@@ -155,6 +155,6 @@ select
     report,
     app_id
 from explained
-where day between first_day(as_of, days) and last_report_day(as_of) and (shown = 'all' or difference is distinct from 0)
+where day between first_day(or_now(as_of), days) and last_report_day(or_now(as_of)) and (shown = 'all' or difference is distinct from 0)
     and (notifications > 0 or reports <> 0)
 order by day, app_id, product_id, list_position(['starts', 'renewals', 'refunds', 'redemptions', 'actives'], measure);

@@ -29,9 +29,9 @@ from covered where since::date > first_day(as_of, days) + 1
 union all
 from loader_caveats();
 
-create macro report_caveats(as_of, days, env, app, name) as table
-select format('the {} report is missing for {} of this window''s days, from {} to {}; run `tenure fetch`, or import them', name, lacking, first_on, last_on) as caveat
-from (select count(*) as lacking, min(day) as first_on, max(day) as last_on from missing_report_days(name, first_day(as_of, days), last_report_day(as_of)))
+create macro report_caveats(as_of, days, env, app, report_name) as table
+select format('the {} report is missing for {} of this window''s days, from {} to {}; run `tenure fetch`, or import them', report_name, lacking, first_on, last_on) as caveat
+from (select count(*) as lacking, min(day) as first_on, max(day) as last_on from missing_report_days(report_name, first_day(as_of, days), last_report_day(as_of)))
 where lacking > 0 and env = 'Production'
 union all
 select 'Apple makes no reports of the sandbox' where env <> 'Production'
@@ -39,7 +39,7 @@ union all
 select format('{} events have unknown names and are not counted ({}); say what they mean under event_names in the configuration',
     sum(quantity), string_agg(event, '; ' order by event))
 from event_names(as_of := as_of, days := days, env := env, app := app)
-where class = 'unknown' and name = 'event'
+where class = 'unknown' and report_name = 'event'
 having count(*) > 0
 union all
 select 'the reports hold none of the configured apps, so these rows are of others: ' || string_agg(app_id, ', ' order by app_id)

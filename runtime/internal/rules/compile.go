@@ -3,48 +3,90 @@ package rules
 import (
 	"cmp"
 	"maps"
+	"path/filepath"
 	"slices"
+	"strings"
 
+	"github.com/tenure/tenure/internal/catalog"
 	"github.com/tenure/tenure/internal/yamlfile"
 	"github.com/tenure/tenure/pipeline/event"
 )
 
-const (
-	defaultMinEffect = 0.03
-	maxWeight        = 1_000_000
-)
-
 // Context is what a file is checked against, beside itself.
 type Context struct {
+	Scope         event.Scope
 	CanSignOffers bool
 	// Published holds the scope's earlier snapshots.
 	Published []event.Snapshot
+	// Catalog is nil if there is none to check against.
+	Catalog *catalog.Catalog
 }
+
+// Compiled is a file's snapshot, without number or time. It is fit to publish only if Err is nil.
+type Compiled struct {
+	Snapshot event.Snapshot
+	Images   map[string]ImageFile // by id
+
+	doc *yamlfile.Document
+}
+
+// Findings returns errors and warnings in the order of the file.
+func (c *Compiled) Findings() []yamlfile.Finding { return c.doc.Findings() }
+
+// Err joins the errors.
+func (c *Compiled) Err() error { return c.doc.Err() }
+
+// Warn adds a warning about the file as a whole.
+func (c *Compiled) Warn(text string) { c.doc.Warnf("", "%s", text) }
+
+// Fail adds an error about the file as a whole.
+func (c *Compiled) Fail(text string) { c.doc.Errorf("", "%s", text) }
 
 type compiler struct {
 	Context
-	file file
-	doc  *yamlfile.Document
+	*Compiled
+	file       file
+	dir        string
+	imageFiles map[string]imageResult    // by path
+	actions    map[string][]placedAction // by rule
 }
 
-// Compile returns the file's snapshot, without scope, number or time, and its warnings. The error lists every problem.
-func Compile(path string, context Context) (event.Snapshot, []yamlfile.Finding, error) {
-	c := &compiler{Context: context}
+type placedAction struct {
+	event.Action
+	path yamlfile.Path
+}
+
+// Compile fails only if the file cannot be read as YAML of the right shape. Every other problem is a finding.
+func Compile(path string, context Context) (*Compiled, error) {
+	c := &compiler{
+		Context: context, Compiled: &Compiled{Images: map[string]ImageFile{}},
+		dir: filepath.Dir(path), imageFiles: map[string]imageResult{}, actions: map[string][]placedAction{},
+	}
 	var err error
-	if c.doc, err = yamlfile.Read(path, &c.file); err != nil {
-		return event.Snapshot{}, nil, err
+	if c.doc, err = yamlfile.Read(path, &c.file); c.doc == nil {
+		return nil, err
 	}
 	if c.file.Messages == nil && c.file.Rules == nil && c.file.Defaults == nil {
-		c.doc.Errorf("", "the file is empty; write `rules: []` if you mean to answer nothing")
+		c.Fail("the file is empty; `tenure retention init` fills it, or write `rules: []` if you mean to answer nothing")
 	}
-	snapshot := event.Snapshot{Messages: c.messages(), Defaults: c.defaults(), Rules: c.rules()}
-	return snapshot, c.doc.Findings(), c.doc.Err()
+	if env := c.choice("environment", c.file.Environment, "production", "sandbox"); env != "" && env != c.Scope.Environment.Lower() {
+		c.doc.Errorf("environment", "this file is for %s, and the environment is %s; pass --environment %[1]s, or change this line", env, c.Scope.Environment.Lower())
+	}
+	c.Snapshot = event.Snapshot{Scope: c.Scope, Messages: c.messages(), Defaults: c.defaults()}
+	c.Snapshot.Rules = c.rules()
+	paths := map[string]yamlfile.Path{}
+	for i, r := range c.file.Rules {
+		paths[r.Name] = yamlfile.Path("rules").Index(i)
+	}
+	c.checkReach(paths)
+	return c.Compiled, nil
 }
 
 func (c *compiler) defaults() []event.Default {
 	var compiled []event.Default
 	for _, product := range slices.Sorted(maps.Keys(c.file.Defaults)) {
 		c.knownMessage(yamlfile.Path("defaults").Key(product), c.file.Defaults[product])
+		c.knownProduct(yamlfile.Path("defaults").Key(product), product)
 		compiled = append(compiled, event.Default{ProductID: product, Message: c.file.Defaults[product]})
 	}
 	return compiled
@@ -73,7 +115,8 @@ func (c *compiler) rules() []event.Rule {
 }
 
 func (c *compiler) rule(path yamlfile.Path, r rule) event.Rule {
-	compiled := event.Rule{Name: r.Name, Products: r.When.Products, Locales: r.When.Locales}
+	compiled := event.Rule{Name: r.Name, Products: r.When.Products, Locales: r.When.Locales, Audience: c.audience(path.Key("when"), r.When)}
+	compiled.StartsAt, compiled.EndsAt = c.dates(path, r)
 	if r.Name == "" {
 		c.doc.Errorf(path, "the rule needs a name")
 	}
@@ -82,94 +125,68 @@ func (c *compiler) rule(path yamlfile.Path, r rule) event.Rule {
 	} else {
 		compiled.Priority = *r.Priority
 	}
-	for key, list := range map[string][]string{"products": r.When.Products, "locales": r.When.Locales} {
+	for key, list := range map[string][]string{"products": r.When.Products, "locales": r.When.Locales, "storefronts": r.When.Storefronts} {
 		if list != nil && len(list) == 0 {
 			c.doc.Errorf(path.Key("when").Key(key), "the list of %s is empty; name some, or remove the key to match all", key)
 		}
+	}
+	for i, product := range r.When.Products {
+		c.knownProduct(path.Key("when").Key("products").Index(i), product)
 	}
 	for i, locale := range r.When.Locales {
 		c.locale(path.Key("when").Key("locales").Index(i), locale)
 	}
 	switch {
 	case r.Experiment == nil:
-		compiled.Action = c.action(path, r.Action, r.When)
+		compiled.Action = c.action(path, r.Action, r)
 	case r.Action != action{}:
 		c.doc.Errorf(path, "rule %q has an experiment and also an answer of its own; move that answer into a variant", r.Name)
 	default:
-		compiled.Experiment = c.experiment(path.Key("experiment"), *r.Experiment, r.When)
+		compiled.Experiment = c.experiment(path.Key("experiment"), *r.Experiment, r)
 	}
 	return compiled
 }
 
-func (c *compiler) action(path yamlfile.Path, a action, when condition) event.Action {
+func (c *compiler) action(path yamlfile.Path, a action, r rule) event.Action {
 	if a.Message == "" {
 		c.doc.Errorf(path, "a message is missing here; Apple shows one with every answer, so add `message: NAME`")
 	} else if c.knownMessage(path.Key("message"), a.Message) {
-		for _, locale := range when.Locales {
-			if _, written := c.file.Messages[a.Message][locale]; !written {
-				c.doc.Warnf(path.Key("message"), "message %q has no %s text, so the rule will not match in that locale", a.Message, locale)
-			}
-		}
+		c.fitsAction(path.Key("message"), a, r.When.Locales)
 	}
 	switch {
 	case a.Offer != "" && a.SwitchTo != "":
 		c.doc.Errorf(path.Key("switch_to"), "Apple takes an offer or a switch, not both; for an offer on another plan, use offer_product")
-	case a.Offer == "" && a.OfferProduct != "":
-		c.doc.Errorf(path.Key("offer_product"), "offer_product needs an offer; to suggest a plan without one, use switch_to")
+	case a.Offer == "" && a.OfferProduct+a.Signature != "":
+		c.doc.Errorf(path, "offer_product and signature need an offer; to suggest a plan without one, use switch_to")
+	case a.SwitchTo == "" && a.BillingPlan != "":
+		c.doc.Errorf(path.Key("billing_plan"), "billing_plan needs switch_to, which may be the subscriber's own product")
 	case a.Offer != "" && !c.CanSignOffers:
 		c.doc.Errorf(path.Key("offer"), "offer %q cannot be signed; set this app's purchase_key in the configuration", a.Offer)
 	}
-	return event.Action(a)
-}
-
-func (c *compiler) experiment(path yamlfile.Path, e experiment, when condition) *event.Experiment {
-	compiled := &event.Experiment{Name: e.Name, MinEffect: *cmp.Or(e.MinEffect, new(defaultMinEffect))}
-	if e.Name == "" {
-		c.doc.Errorf(path, "the experiment needs a name")
-	}
-	if inRange := compiled.MinEffect >= 0.0001 && compiled.MinEffect < 1; !inRange {
-		c.doc.Errorf(path.Key("min_effect"), "min_effect is a difference between two rates, from 0.0001 to under 1; three points is 0.03")
-	}
-	controls := 0
-	for i, v := range e.Variants {
-		at := path.Key("variants").Index(i)
-		if v.Name == "" || slices.ContainsFunc(e.Variants[:i], func(earlier variant) bool { return earlier.Name == v.Name }) {
-			c.doc.Errorf(at, "each variant needs a name of its own")
+	for key, product := range map[string]string{"offer_product": a.OfferProduct, "switch_to": a.SwitchTo} {
+		if product != "" {
+			c.knownProduct(path.Key(key), product)
 		}
-		if v.Weight < 1 || v.Weight > maxWeight {
-			c.doc.Errorf(at.Key("weight"), "variant %q needs a weight from 1 to %d", v.Name, maxWeight)
-		}
-		arm := event.Variant{Name: v.Name, Weight: v.Weight, Control: v.Control}
-		if v.Control {
-			controls++
-		}
-		if !v.Control || v.Action != (action{}) {
-			arm.Action = c.action(at, v.Action, when)
-		}
-		compiled.Variants = append(compiled.Variants, arm)
 	}
-	if controls != 1 || len(e.Variants) < 2 {
-		c.doc.Errorf(path, "experiment %q needs exactly one variant with `control: true`, and at least one without", e.Name)
+	compiled := event.Action{
+		Message: a.Message, Offer: a.Offer, OfferProduct: a.OfferProduct, SwitchTo: a.SwitchTo,
+		SignatureV1: c.choice(path.Key("signature"), a.Signature, "v2", "v1") == "v1",
+		BillingPlan: strings.ToUpper(c.choice(path.Key("billing_plan"), a.BillingPlan, "billed_upfront", "monthly")),
 	}
-	// Assignment walks this list, and must not depend on the order in the file.
-	slices.SortFunc(compiled.Variants, func(a, b event.Variant) int { return cmp.Compare(a.Name, b.Name) })
-	c.unchanged(path, compiled)
+	c.actions[r.Name] = append(c.actions[r.Name], placedAction{compiled, path})
 	return compiled
 }
 
-// unchanged keeps two designs from being analysed as one, and subscribers from moving between arms.
-func (c *compiler) unchanged(path yamlfile.Path, e *event.Experiment) {
-	for _, snapshot := range c.Published {
-		for _, r := range snapshot.Rules {
-			if r.Experiment != nil && r.Experiment.Name == e.Name && !sameDesign(e, r.Experiment) {
-				c.doc.Errorf(path, "experiment %q was published in snapshot %d with other variants, weights or min_effect; give this design a new name",
-					e.Name, snapshot.Number)
-				return
-			}
+func (c *compiler) fitsAction(path yamlfile.Path, a action, locales []string) {
+	written := slices.Sorted(maps.Keys(c.file.Messages[a.Message]))
+	for _, locale := range locales {
+		if nearest(locale, written) == "" {
+			c.doc.Warnf(path, "message %q has no %s text, so the rule will not match in that locale", a.Message, locale)
 		}
 	}
-}
-
-func sameDesign(a, b *event.Experiment) bool {
-	return a.MinEffect == b.MinEffect && slices.Equal(a.Variants, b.Variants)
+	for _, locale := range written {
+		if m := c.file.Messages[a.Message][locale]; a.Offer+a.SwitchTo != "" && (m.Image != nil || len(m.Bullets) > 0) {
+			c.doc.Errorf(path, "message %q has an image or bullet points in %s, and Apple ignores such a message with an offer or a switch; use one with text only", a.Message, locale)
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tenure/tenure/pipeline/event"
 )
@@ -35,8 +36,8 @@ func describe(s event.Snapshot) []string {
 		lines = append(lines, fmt.Sprintf("default for %s: %s", d.ProductID, d.Message))
 	}
 	for _, r := range s.Rules {
-		head := fmt.Sprintf("rule %s, priority %d, for %s in %s: ", r.Name, r.Priority,
-			cmp.Or(strings.Join(r.Products, ", "), "any product"), cmp.Or(strings.Join(r.Locales, ", "), "any locale"))
+		head := fmt.Sprintf("rule %s, priority %d, for %s in %s%s: ", r.Name, r.Priority,
+			cmp.Or(strings.Join(r.Products, ", "), "any product"), cmp.Or(strings.Join(r.Locales, ", "), "any locale"), describeLimits(r))
 		if r.Experiment == nil {
 			lines = append(lines, head+describeAction(r.Action))
 			continue
@@ -49,14 +50,30 @@ func describe(s event.Snapshot) []string {
 	return lines
 }
 
+func describeLimits(r event.Rule) (text string) {
+	if r.Audience != nil {
+		text += ", with " + describeAudience(r.Audience)
+	}
+	if r.StartsAt != 0 {
+		text += ", from " + r.StartsAt.Time().Format(time.RFC3339)
+	}
+	if r.EndsAt != 0 {
+		text += ", until " + r.EndsAt.Time().Format(time.RFC3339)
+	}
+	return text
+}
+
 func describeAction(a event.Action) string {
 	switch {
 	case a.Message == "":
 		return "the fallback"
+	case a.SignatureV1:
+		a.SignatureV1 = false
+		return describeAction(a) + ", signed as V1"
 	case a.Offer != "":
 		return fmt.Sprintf("message %s with offer %s on %s", a.Message, a.Offer, cmp.Or(a.OfferProduct, "the same product"))
 	case a.SwitchTo != "":
-		return fmt.Sprintf("message %s with a switch to %s", a.Message, a.SwitchTo)
+		return fmt.Sprintf("message %s with a switch to %s", a.Message, strings.TrimSpace(a.SwitchTo+" "+a.BillingPlan))
 	}
 	return "message " + a.Message
 }

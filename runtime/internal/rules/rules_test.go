@@ -32,26 +32,29 @@ rules:
 
 func compile(t *testing.T, text string, published ...event.Snapshot) (event.Snapshot, error) {
 	t.Helper()
-	snapshot, _, err := Compile(testkit.Write(t, t.TempDir(), "retention.yaml", text), Context{CanSignOffers: true, Published: published})
-	snapshot.Number = 1
-	return snapshot, err
+	compiled, err := Compile(testkit.Write(t, t.TempDir(), "retention.yaml", text), Context{CanSignOffers: true, Published: published})
+	if err != nil {
+		return event.Snapshot{}, err
+	}
+	compiled.Snapshot.Number = 1
+	return compiled.Snapshot, compiled.Err()
 }
 
 func TestDecide(t *testing.T) {
 	snapshot, err := compile(t, example)
 	testkit.NoError(t, err)
 	book := NewBook(snapshot)
-	english, german := book.messages["stay"]["en-US"], book.messages["stay"]["de-DE"]
+	english, german := book.exact["stay"]["en-US"], book.exact["stay"]["de-DE"]
 	for _, c := range []struct {
 		name    string
 		request Request
 		want    string // rule, variant, message id, offer, switch, fallback reason
 	}{
-		{"the control gets the default", Request{"s0", "atlas.monthly", "en-US"}, "monthly|control|" + english + "|||control"},
-		{"the variant gets its offer", Request{"s5", "atlas.monthly", "en-US"}, "monthly|discount|0a1b2c3d-0000-4000-8000-000000000002|HALF_3M||"},
-		{"not even the control is assigned where one arm has no text", Request{"s0", "atlas.monthly", "de-DE"}, "||" + german + "|||no_rule"},
-		{"the next rule", Request{"s0", "atlas.annual", "de-DE"}, "annual||" + german + "||atlas.monthly|"},
-		{"no rule and no default", Request{"s0", "atlas.annual", "ja"}, "|||||no_rule"},
+		{"the control gets the default", Request{Subscriber: "s0", ProductID: "atlas.monthly", Locale: "en-US"}, "monthly|control|" + english + "|||control"},
+		{"the variant gets its offer", Request{Subscriber: "s5", ProductID: "atlas.monthly", Locale: "en-US"}, "monthly|discount|0a1b2c3d-0000-4000-8000-000000000002|HALF_3M||"},
+		{"not even the control is assigned where one arm has no text", Request{Subscriber: "s0", ProductID: "atlas.monthly", Locale: "de-DE"}, "||" + german + "|||no_rule"},
+		{"the next rule", Request{Subscriber: "s0", ProductID: "atlas.annual", Locale: "de-DE"}, "annual||" + german + "||atlas.monthly|"},
+		{"no rule and no default", Request{Subscriber: "s0", ProductID: "atlas.annual", Locale: "ja"}, "|||||no_rule"},
 	} {
 		got := book.Decide(c.request)
 		testkit.Equal(t, c.name, strings.Join([]string{got.Rule, got.Variant, got.MessageID, got.Offer, got.SwitchTo, got.FallbackReason}, "|"), c.want)
@@ -70,8 +73,8 @@ func TestAFaultyRuleGivesTheFallback(t *testing.T) {
 		testkit.NoError(t, err)
 		damage(&snapshot.Rules[0])
 		book := NewBook(snapshot)
-		got := book.Decide(Request{"s5", "atlas.monthly", "en-US"})
-		testkit.Equal(t, name, got.FallbackReason+" "+got.MessageID+got.Offer+got.SwitchTo, "rule_fault "+book.messages["stay"]["en-US"])
+		got := book.Decide(Request{Subscriber: "s5", ProductID: "atlas.monthly", Locale: "en-US"})
+		testkit.Equal(t, name, got.FallbackReason+" "+got.MessageID+got.Offer+got.SwitchTo, "rule_fault "+book.exact["stay"]["en-US"])
 	}
 }
 
@@ -125,8 +128,9 @@ func TestCompileErrors(t *testing.T) {
 		_, err := compile(t, strings.Replace(example, c.from, c.to, 1), published)
 		testkit.ErrorSays(t, err, "retention.yaml"+c.line, c.says)
 	}
-	_, _, err = Compile(testkit.Write(t, t.TempDir(), "r.yaml", example), Context{})
-	testkit.ErrorSays(t, err, "r.yaml:17:", "purchase_key")
+	unsigned, err := Compile(testkit.Write(t, t.TempDir(), "r.yaml", example), Context{})
+	testkit.NoError(t, err)
+	testkit.ErrorSays(t, unsigned.Err(), "r.yaml:17:", "purchase_key")
 }
 
 func FuzzCompile(f *testing.F) {
@@ -136,7 +140,7 @@ func FuzzCompile(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if got := NewBook(snapshot).Decide(Request{"s", product, locale}); got.FallbackReason == event.FallbackRuleFault {
+		if got := NewBook(snapshot).Decide(Request{Subscriber: "s", ProductID: product, Locale: locale}); got.FallbackReason == event.FallbackRuleFault {
 			t.Fatalf("a file that compiles has a faulty rule: %+v", got)
 		}
 	})

@@ -12,12 +12,15 @@ anti join complete as later
     and coalesce(later.vendor = f.vendor, true)
     and later.arrival > f.arrival;
 
--- A sales row for an in-app purchase names its app only by SKU, which the app's own rows tie to an id.
+-- A sales row for an in-app purchase names its app only by SKU, which the catalog or the app's own rows tie to an id.
 create or replace view store.sales as
 with apps as (
-    select sku as parent_identifier, min(apple_identifier) as app_id
-    from store.sales_rows semi join store.current_files using (file_id)
-    where parent_identifier is null
+    select sku as parent_identifier, min(app_id) as app_id
+    from (
+        select sku, apple_identifier as app_id from store.sales_rows semi join store.current_files using (file_id) where parent_identifier is null
+        union all
+        select sku, app_id from catalog_apps
+    )
     group by sku
 )
 select
@@ -31,7 +34,7 @@ join store.current_files as f using (file_id)
 left join apps using (parent_identifier);
 
 create or replace view sales_report as select * exclude (frequency) from store.sales where frequency = 'DAILY';
-comment on view sales_report is 'One row per line of the daily SALES report. app_id is NULL until some row shows the app itself.';
+comment on view sales_report is 'One row per line of the daily SALES report. app_id is NULL until the catalog or some row shows the app itself.';
 comment on column sales_report.proceeds is 'The row''s total, units times developer_proceeds, in currency_of_proceeds. 0 for a partial refund.';
 
 create or replace view sales_period_report as from store.sales where frequency <> 'DAILY';

@@ -1,0 +1,23 @@
+package apple
+
+import (
+	"fmt"
+	"strings"
+
+	"golang.org/x/text/language"
+)
+
+// Territory turns a country's code of two or three letters into the three that Apple's APIs use.
+func Territory(code string) (string, error) {
+	switch code = strings.ToUpper(strings.TrimSpace(code)); code {
+	case "XK", "XKS": // Kosovo has no ISO code
+		return "XKS", nil
+	case "UK":
+		return "GBR", nil
+	}
+	region, err := language.ParseRegion(code)
+	if err != nil || !region.IsCountry() || region.ISO3() == "ZZZ" {
+		return "", fmt.Errorf("%.20q is not a country; use its ISO code, such as USA or DE", code)
+	}
+	return region.ISO3(), nil
+}
