@@ -2,6 +2,7 @@ package queries_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,8 +45,8 @@ func importSales(site *tenuretest.Site, date string, lines ...string) {
 
 func onDay(n int, options ...string) queries.Params {
 	params := queries.Params{AsOf: day(n), Days: 30, Options: map[string]string{}}
-	for i := 0; i < len(options); i += 2 {
-		params.Options[options[i]] = options[i+1]
+	for pair := range slices.Chunk(options, 2) {
+		params.Options[pair[0]] = pair[1]
 	}
 	return params
 }

@@ -197,7 +197,8 @@ func (tm team) experiment() {
 	before := tm.SQL("select count(*) from decisions where environment = 'Production'")
 	testkit.Write(tm.t, tm.Dir, "retention.yaml", strings.Replace(liveFile, "weight: 1, control", "weight: 9, control", 1))
 	tm.fails("retention validate", "give this design a new name")
-	testkit.Write(tm.t, tm.Dir, "retention.yaml", liveFile[:strings.Index(liveFile, "defaults:")]+"defaults: {atlas.monthly: half}\nrules: [{name: all, priority: 1, message: half}]")
+	messages, _, _ := strings.Cut(liveFile, "defaults:")
+	testkit.Write(tm.t, tm.Dir, "retention.yaml", messages+"defaults: {atlas.monthly: half}\nrules: [{name: all, priority: 1, message: half}]")
 	var shifts []struct {
 		After    string
 		Requests int

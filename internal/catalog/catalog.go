@@ -23,8 +23,8 @@ func Read(ctx context.Context, s *stream.Stream, appID int64) (latest *Catalog, 
 	var syncedAt event.Millis
 	partial := map[event.Millis][]event.Product{}
 	_, err = stream.Replay(ctx, s, event.CatalogSubject(appID), func(entry event.CatalogEntry) error {
-		products := append(partial[entry.SyncedAt], entry.Product)
-		if partial[entry.SyncedAt] = products; int64(len(products)) == entry.Entries && entry.SyncedAt >= syncedAt {
+		partial[entry.SyncedAt] = append(partial[entry.SyncedAt], entry.Product)
+		if products := partial[entry.SyncedAt]; int64(len(products)) == entry.Entries && entry.SyncedAt >= syncedAt {
 			delete(partial, entry.SyncedAt)
 			latest, syncedAt = &Catalog{App: entry.App, Products: products}, entry.SyncedAt
 		}

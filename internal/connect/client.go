@@ -26,7 +26,7 @@ const (
 
 // Errors that no other request would escape either.
 var (
-	ErrAccess      = errors.New("App Store Connect refused the key") //nolint:staticcheck // a name
+	ErrAccess      = errors.New("App Store Connect refused the key")
 	ErrRateLimited = errors.New("the key has used up Apple's hourly rate limit; run the command again later to go on")
 )
 

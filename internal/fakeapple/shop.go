@@ -95,7 +95,8 @@ func (a *Apple) Sell(p Product, offers ...Offer) {
 		a.shop.products = append(a.shop.products, p)
 	}
 	for _, o := range offers {
-		attributes, kind, territories := offerAttributes{Duration: o.Length.duration(), Mode: o.Mode, NumberOfPeriods: o.Periods}, "", []string{""}
+		attributes, territories := offerAttributes{Duration: o.Length.duration(), Mode: o.Mode, NumberOfPeriods: o.Periods}, []string{""}
+		var kind string
 		switch o.Type {
 		case apple.IntroductoryOffer:
 			kind, territories = "subscriptionIntroductoryOffers", []string{"USA", "SWE", "MEX", "DEU"}

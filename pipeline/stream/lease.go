@@ -41,8 +41,7 @@ func (s *Stream) WithLease(ctx context.Context, name string, work func(context.C
 		case <-renew:
 			if revision, err = leases.Update(keeping, name, nil, revision); err != nil {
 				lose()
-				<-done
-				return fmt.Errorf("keep a lease: %w", err)
+				return errors.Join(fmt.Errorf("keep a lease: %w", err), <-done)
 			}
 		case err := <-done:
 			_ = leases.Delete(keeping, name, jetstream.LastRevision(revision)) // else it runs out by itself
