@@ -79,6 +79,23 @@ func (r *Repairer) Poll(ctx context.Context, subscribers []event.Sealed) error {
 	return r.finish(nil)
 }
 
+// LookUp stores what BackfillIDs would for one id, and returns the subscribers that its customer is. If Apple does not
+// know the id, NotFound rises.
+func (r *Repairer) LookUp(ctx context.Context, id string) (subscribers []event.Hash, err error) {
+	a, err := r.askCustomer(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	polls := r.verify(a)
+	for _, poll := range polls {
+		for _, t := range poll.Transactions {
+			subscribers = append(subscribers, t.Subscriber)
+		}
+	}
+	slices.Sort(subscribers)
+	return slices.Compact(subscribers), r.finish(stream.PublishAll(ctx, r.Stream, event.PollSubject, polls))
+}
+
 // An answer is what Apple gave for one id, not yet verified.
 type answer struct {
 	id            string

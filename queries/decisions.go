@@ -13,7 +13,7 @@ import (
 func EachDecision(ctx context.Context, source Source, scope event.Scope, since time.Time, visit func(event.Decision)) error {
 	return source.Query(ctx, fmt.Sprintf(`
 		select subscriber, product_id, locale, rule, variant, message_id, offer, switch_to, fallback_reason
-		from decisions where app_id = %d and environment = %s and requested_at >= %s`, scope.AppID, literal(string(scope.Environment)), timestamp(since)),
+		from decisions where %s and requested_at >= %s`, inScope(scope), timestamp(since)),
 		table.EachRow(func(cells []string) {
 			visit(event.Decision{
 				Subscriber: cells[0], ProductID: cells[1], Locale: cells[2], Rule: cells[3], Variant: cells[4],

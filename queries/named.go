@@ -7,6 +7,10 @@ func choice(name, parameter, help string, choices ...string) Option {
 	return Option{Name: name, Help: help, Default: choices[0], Choices: choices, parameter: parameter}
 }
 
+func months(name, parameter, help, fallback string) Option {
+	return Option{Name: name, Help: help, Default: fallback, parameter: parameter, unit: "months"}
+}
+
 // Reports lists the named reports.
 func Reports() []Report {
 	kind := Option{Name: "kind", Help: "the kind of offer", Default: "offer_code", Choices: apple.OfferKinds, parameter: "kind"}
@@ -27,8 +31,24 @@ func Reports() []Report {
 			Name: "experiments", macro: "experiments", caveats: "experiment_caveats($as_of, $env, $app)",
 			Summary: "How each variant of each retention experiment compares with its control",
 			Options: []Option{
-				{Name: "horizon", Help: "days after the first request at which retention is measured", Default: "30", parameter: "horizon"},
+				{Name: "horizon", Help: "days after the first request at which retention is measured", Default: "30", parameter: "horizon", unit: "days", least: 1},
 				choice("by", "split", "a row per variant, or also per product or locale of the first request", "variant", "product", "locale"),
+			},
+		},
+		{
+			Name: "win-back", macro: "win_back", caveats: "offer_caveats($as_of, $days, $env, $app, 'win_back', $origin)", Windowed: true,
+			Summary: "Each win-back offer's audience, redemptions, conversion and revenue",
+			Options: []Option{source},
+		},
+		{
+			Name: "win-back-audience", macro: "win_back_audience", caveats: "audience_caveats($as_of, $env, $app)",
+			Summary: "How many lapsed customers an eligibility rule would reach, at least",
+			Options: []Option{
+				months("paid-months", "paid", "months that a customer must have paid for", "1"),
+				months("lapsed-min", "lapsed_from", "the fewest months since the subscription ended", "1"),
+				months("lapsed-max", "lapsed_to", "the most", "24"),
+				months("wait-months", "wait", "months since a customer's last win-back offer", "0"),
+				choice("by", "split", "a row per product, or also per territory", "product", "territory"),
 			},
 		},
 		{

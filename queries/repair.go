@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/hex"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/tenure/tenure/internal/table"
@@ -13,13 +12,9 @@ import (
 
 // StoredNotifications returns those of the ids that the warehouse has, among notifications signed from one time to another.
 func StoredNotifications(ctx context.Context, source Source, scope event.Scope, ids []string, from, to time.Time) ([]string, error) {
-	quoted := make([]string, len(ids))
-	for i, id := range ids {
-		quoted[i] = literal(id)
-	}
 	return column(ctx, source, fmt.Sprintf(`select distinct notification_id from store.notifications
-		where app_id = %d and environment = %s and signed_at between %s and %s and notification_id in (%s)`,
-		scope.AppID, literal(string(scope.Environment)), timestamp(from), timestamp(to), strings.Join(quoted, ", ")))
+		where %s and signed_at between %s and %s and notification_id in (%s)`,
+		inScope(scope), timestamp(from), timestamp(to), literals(ids)))
 }
 
 // PollsDue returns the sealed ids of up to limit subscribers whose outcome is due and unconfirmed, the newest first.

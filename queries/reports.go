@@ -32,9 +32,11 @@ type Report struct {
 // An Option is a choice that only some reports have.
 type Option struct {
 	Name, Help, Default string
-	// Choices is nil for a number of days.
+	// Choices is nil for a whole number.
 	Choices []string
 
+	unit      string // of a number
+	least     int
 	parameter string
 }
 
@@ -109,11 +111,11 @@ func (r Report) arguments(p Params) ([]argument, error) {
 
 func (o Option) literal(value string) (string, error) {
 	if o.Choices == nil {
-		days, err := strconv.Atoi(value)
-		if err != nil || days < 1 || days > MaxDays {
-			return "", fmt.Errorf("--%s is %q; use a number of days from 1 to %d", o.Name, value, MaxDays)
+		number, err := strconv.Atoi(value)
+		if err != nil || number < o.least || number > MaxDays {
+			return "", fmt.Errorf("--%s is %q; use a number of %s from %d to %d", o.Name, value, o.unit, o.least, MaxDays)
 		}
-		return strconv.Itoa(days), nil
+		return strconv.Itoa(number), nil
 	}
 	if !slices.Contains(o.Choices, value) {
 		return "", fmt.Errorf("--%s cannot be %q; %s", o.Name, value, suggest.Cure(value, o.Choices))

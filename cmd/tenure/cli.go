@@ -16,6 +16,7 @@ import (
 	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/suggest"
 	"github.com/tenure/tenure/internal/table"
+	"github.com/tenure/tenure/internal/yamlfile"
 	"github.com/tenure/tenure/queries"
 )
 
@@ -24,7 +25,7 @@ type cli struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	configFile     string
-	yes            bool
+	yes, dryRun    bool
 }
 
 func (c *cli) config() (*config.Config, error) { return config.Load(config.Locate(c.configFile)) }
@@ -60,6 +61,14 @@ func writeLines(out io.Writer, text string) {
 func (c *cli) warn(warnings []string) {
 	for _, warning := range warnings {
 		c.sayf("warning: %s", warning)
+	}
+}
+
+func (c *cli) warnOf(findings []yamlfile.Finding) {
+	for _, finding := range findings {
+		if finding.Warning {
+			c.sayf("%s", finding)
+		}
 	}
 }
 

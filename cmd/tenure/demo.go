@@ -21,7 +21,8 @@ const demoWindowDays = 120
 // The demo shows the columns that fit a terminal; the commands it prints give them all.
 var demoResults = []struct{ report, title, columns string }{
 	{"offer-conversion", "Offer code conversion, of offers that ended in the last 120 days", "offer, eligible, converted, conversion_rate, rate_low, rate_high, retrying"},
-	{"top-campaigns", "Top campaigns, of codes redeemed in the last 120 days", "offer, redemptions, pending, eligible, converted, conversion_rate, revenue"},
+	{"top-campaigns", "Top campaigns, of codes redeemed in the last 120 days", "offer, codes_made, codes_handed_out, redemptions, eligible, converted, conversion_rate, revenue"},
+	{"win-back", "Win-back offers, redeemed in the last 120 days", "offer, audience, redemptions, pending, eligible, converted, conversion_rate, revenue"},
 	{"experiments", "Retention experiment, 30 days after the first request", "variant, mature, retained, retention_rate, lift, lift_low, lift_high, verdict"},
 }
 
@@ -49,6 +50,7 @@ func (c *cli) demoCommand() *cobra.Command {
 
 func (c *cli) printDemo(ctx context.Context, d *demo.Demo, options demo.Options) error {
 	fmt.Fprintf(c.stdout, "\nSimulated data: %d subscribers, seed %d. None of it comes from Apple.\n", options.Subscribers, options.Seed)
+	c.section("\nBefore they came, Tenure made these in the fake App Store Connect:", d.Created)
 	for _, result := range demoResults {
 		report, err := queries.FindReport(result.report)
 		if err != nil {

@@ -52,7 +52,8 @@ func (c *cli) root() *cobra.Command {
 	root.AddCommand(
 		c.demoCommand(), c.initCommand(), c.serveCommand(), c.statusCommand(), c.importCommand(), c.fetchCommand(),
 		c.reportCommand(), c.sqlCommand(), c.hashCommand(), c.retentionCommand(),
-		c.backfillCommand(), c.pollCommand(), c.ratesCommand(), c.originalsCommand(), c.catalogCommand(), c.doctorCommand(), c.testNotificationCommand(),
+		c.backfillCommand(), c.pollCommand(), c.ratesCommand(), c.originalsCommand(), c.catalogCommand(),
+		c.winbackCommand(), c.codesCommand(), c.doctorCommand(), c.testNotificationCommand(),
 	)
 	return root
 }

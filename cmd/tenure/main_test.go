@@ -47,8 +47,8 @@ func succeed(t *testing.T, configFile string, args ...string) string {
 	return out
 }
 
-// serve starts `tenure serve` as a process and returns its URL.
-func serve(t *testing.T, configFile string) (*exec.Cmd, string) {
+// serve starts `tenure serve` as a process and returns its two URLs.
+func serve(t *testing.T, configFile string) (_ *exec.Cmd, url, adminURL string) {
 	t.Helper()
 	var log tenuretest.Buffer
 	cmd := exec.CommandContext(t.Context(), os.Args[0], "serve") //nolint:gosec // the test binary itself
@@ -57,10 +57,10 @@ func serve(t *testing.T, configFile string) (*exec.Cmd, string) {
 	t.Cleanup(func() { _ = cmd.Wait() })
 	var match []string
 	testkit.Eventually(t, "it serves", func() bool {
-		match = regexp.MustCompile(` listen=(\S+)`).FindStringSubmatch(log.String())
+		match = regexp.MustCompile(` listen=(\S+) admin_listen=(\S+) `).FindStringSubmatch(log.String())
 		return match != nil
 	})
-	return cmd, match[1]
+	return cmd, match[1], match[2]
 }
 
 func TestCommandsWorkAlikeWithAndWithoutAServer(t *testing.T) {
@@ -172,7 +172,7 @@ func TestRepairAndRateCommands(t *testing.T) {
 func TestDemoPrintsTheThreeResults(t *testing.T) {
 	dir := t.TempDir()
 	testkit.Says(t, succeed(t, "unused.yaml", "demo", "--dir", dir, "--subscribers", "60"),
-		"Simulated data", "(offer-conversion)", "(top-campaigns)", "(experiments)", "Free month", "discount", "To query further")
+		"Simulated data", "(offer-conversion)", "(top-campaigns)", "(experiments)", "Free month", "discount", "(win-back)", "COME_BACK", "To query further")
 	testkit.Equal(t, "afterwards", succeed(t, filepath.Join(dir, "tenure.yaml"), "sql", "select count(*) n from subscriptions", "--format", "csv"), "n\n60\n")
 }
 
@@ -180,7 +180,7 @@ func TestDemoPrintsTheThreeResults(t *testing.T) {
 func TestNothingAcknowledgedIsLostToASignal(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
 		site := tenuretest.New(t)
-		process, url := serve(t, site.ConfigFile)
+		process, url, _ := serve(t, site.ConfigFile)
 		const clients = 8
 		var stored, answered atomic.Int64
 		var group sync.WaitGroup

@@ -79,11 +79,7 @@ func (c *cli) draft(ctx context.Context, s scoped) (*runtime.Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, finding := range draft.Findings {
-		if finding.Warning {
-			c.sayf("%s", finding)
-		}
-	}
+	c.warnOf(draft.Findings)
 	return draft, nil
 }
 

@@ -40,14 +40,14 @@ func (c *cli) statusCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		reviews, err := reviewRows(ctx, folder)
+		warnings, err := warningRows(ctx, folder)
 		if err != nil {
 			return err
 		}
 		if err := folder.Query(ctx, "from data_status()", out); err != nil {
 			return err
 		}
-		for _, row := range append(reviews, serverRows(vitals, backlogs)...) {
+		for _, row := range append(warnings, serverRows(vitals, backlogs)...) {
 			if err := out.Row(row); err != nil {
 				return err
 			}
@@ -57,7 +57,8 @@ func (c *cli) statusCommand() *cobra.Command {
 	return cmd
 }
 
-func reviewRows(ctx context.Context, folder *instance.Instance) (rows []table.Row, err error) {
+// warningRows covers retention messages that Apple would not show, and stock of codes.
+func warningRows(ctx context.Context, folder *instance.Instance) (rows []table.Row, err error) {
 	for _, app := range folder.Config.Apps {
 		for _, env := range apple.Environments {
 			problems, err := folder.Plane(app, env).LastReview(ctx)
@@ -66,6 +67,15 @@ func reviewRows(ctx context.Context, folder *instance.Instance) (rows []table.Ro
 			}
 			for _, problem := range problems {
 				rows = append(rows, table.NewRow("retention", fmt.Sprint(env.Lower(), " ", app.ID), "1", "", "warning: "+problem))
+			}
+			levels, err := folder.Desk(app, env).Levels(ctx, time.Now())
+			if err != nil {
+				return nil, err
+			}
+			for _, level := range levels {
+				for _, warning := range level.Warnings {
+					rows = append(rows, table.NewRow("codes", fmt.Sprint(env.Lower(), " ", app.ID), fmt.Sprint(level.Available), "", "warning: "+warning))
+				}
 			}
 		}
 	}

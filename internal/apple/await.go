@@ -2,9 +2,13 @@ package apple
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 )
+
+// ErrGaveUp means that Await ran out of patience.
+var ErrGaveUp = errors.New("gave up waiting for Apple")
 
 // Await polls for something that Apple does in the background: often at first, and then every 15 seconds, which stays
 // within the lowest of its rate limits.
@@ -15,7 +19,7 @@ func Await(ctx context.Context, patience time.Duration, done func() (bool, error
 			return err
 		}
 		if time.Now().After(deadline) {
-			return fmt.Errorf("gave up waiting for Apple after %s", patience.Round(time.Second))
+			return fmt.Errorf("%w after %s", ErrGaveUp, patience.Round(time.Second))
 		}
 		select {
 		case <-ctx.Done():

@@ -21,3 +21,14 @@ func Territory(code string) (string, error) {
 	}
 	return region.ISO3(), nil
 }
+
+// Country turns one of Apple's territories into the two letters that its reports use, or returns it as it is.
+func Country(territory string) string {
+	if territory == "XKS" {
+		return "XK"
+	}
+	if region, err := language.ParseRegion(territory); err == nil {
+		return region.String()
+	}
+	return territory
+}

@@ -121,9 +121,11 @@ func listOffers(ctx context.Context, client *connect.Client, id string) (offers 
 	}
 	for _, o := range winBack {
 		a := o.Attributes
+		territories, err := winBackTerritories(ctx, client, o)
+		winBackErr = cmp.Or(winBackErr, err)
 		offers = append(offers, event.CatalogOffer{
 			Kind: apple.KindWinBack, AppleID: o.ID, Offer: a.OfferID, Name: a.Name, Mode: a.Mode, Duration: a.Duration, Periods: a.Periods,
-			StartDate: a.StartDate, EndDate: a.EndDate,
+			StartDate: a.StartDate, EndDate: a.EndDate, Territories: territories,
 			PaidMonths: a.PaidMonths, LapsedMonthsMin: a.LapsedMonths.Min, LapsedMonthsMax: a.LapsedMonths.Max, WaitMonths: a.WaitMonths,
 		})
 	}
@@ -132,13 +134,28 @@ func listOffers(ctx context.Context, client *connect.Client, id string) (offers 
 		offers = append(offers, event.CatalogOffer{
 			Kind: apple.KindOfferCode, AppleID: o.ID, Offer: a.Name, Name: a.Name, Mode: a.Mode, Duration: a.Duration, Periods: a.Periods,
 			Eligibilities: slices.Sorted(slices.Values(a.Eligibilities)), Stacks: a.Stacking == "STACK_WITH_INTRO_OFFERS",
-			NoRenewal: a.AutoRenew != nil && !*a.AutoRenew, Inactive: a.Active != nil && !*a.Active,
+			NoRenewal: a.AutoRenew != nil && !*a.AutoRenew, Inactive: !connect.IsActive(a.Active),
 		})
 	}
 	slices.SortFunc(offers, func(a, b event.CatalogOffer) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.AppleID, b.AppleID))
 	})
 	return offers, cmp.Or(introductoryErr, promotionalErr, winBackErr, codesErr)
+}
+
+// winBackTerritories costs a request, so it is not made for an offer that has ended.
+func winBackTerritories(ctx context.Context, client *connect.Client, o connect.Resource[connect.WinBackOffer]) (territories []string, err error) {
+	if end := o.Attributes.EndDate; end != "" && end < apple.ReportDay(time.Now()).Format(time.DateOnly) {
+		return nil, nil
+	}
+	prices, err := client.OfferPrices(ctx, connect.WinBackKind, o.ID)
+	if connect.HasStatus(err, http.StatusNotFound) { // deleted just now
+		return nil, nil
+	}
+	for _, p := range prices {
+		territories = append(territories, p.Territory)
+	}
+	return territories, err
 }
 
 func mergeTerritories(all []connect.Resource[connect.IntroductoryOffer]) (offers []event.CatalogOffer) {

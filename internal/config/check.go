@@ -64,7 +64,7 @@ func (c checker) config(cfg *Config) {
 	}
 	c.natsURL(cfg.NATS.URL)
 	c.apple(&cfg.Apple)
-	for name, job := range map[yamlfile.Path]Scheduled{"repair": cfg.Repair, "catalog": cfg.Catalog, "retention": cfg.Retention} {
+	for name, job := range map[yamlfile.Path]Scheduled{"repair": cfg.Repair, "catalog": cfg.Catalog, "retention": cfg.Retention, "codes": cfg.Codes} {
 		c.schedule(name.Key("schedule"), job.Schedule)
 	}
 	c.rates(&cfg.Rates)

@@ -35,6 +35,7 @@ type Config struct {
 	Apple       Apple     `yaml:"apple"`
 	Catalog     Scheduled `yaml:"catalog"`
 	Retention   Scheduled `yaml:"retention"`
+	Codes       Scheduled `yaml:"codes"`
 	Repair      Scheduled `yaml:"repair"`
 	Rates       Rates     `yaml:"rates"`
 	// EventNames says what the event report's names mean where the grammar does not know, or is wrong.
@@ -145,6 +146,7 @@ func defaults() Config {
 		Repair:      Scheduled{"@every 1h"},
 		Catalog:     Scheduled{"@every 6h"},
 		Retention:   Scheduled{"@every 15m"},
+		Codes:       Scheduled{"@every 1h"},
 		Rates:       Rates{Schedule: "0 8 * * *"}, // the ECB publishes by then
 		Apple: Apple{
 			RevocationChecks:   true,

@@ -1,6 +1,9 @@
 package connect
 
-import "context"
+import (
+	"context"
+	"strings"
+)
 
 const fullPage = "?limit=200"
 
@@ -106,9 +109,9 @@ func (c *Client) IntroductoryOffers(ctx context.Context, subscriptionID string) 
 	return list[IntroductoryOffer](ctx, c, at("subscriptions", subscriptionID, "/introductoryOffers"+fullPage+"&include=territory"))
 }
 
-// WinBackOffers lists those of a subscription.
-func (c *Client) WinBackOffers(ctx context.Context, subscriptionID string) ([]Resource[WinBackOffer], error) {
-	return list[WinBackOffer](ctx, c, at("subscriptions", subscriptionID, "/winBackOffers"+fullPage))
+// WinBackOffers lists those of a subscription, with all of their attributes or only the named ones.
+func (c *Client) WinBackOffers(ctx context.Context, subscriptionID string, fields ...string) ([]Resource[WinBackOffer], error) {
+	return list[WinBackOffer](ctx, c, at("subscriptions", subscriptionID, strings.TrimSuffix("/winBackOffers"+fullPage+"&"+selecting(WinBackKind, fields), "&")))
 }
 
 // CodeOffers lists those of a subscription, inactive ones too.

@@ -52,8 +52,8 @@ func (r *ToOne) ID() string {
 type included struct {
 	Identifier
 	Attributes struct {
-		Currency      string `json:"currency"`
-		CustomerPrice string `json:"customerPrice"`
+		Currency string `json:"currency"`
+		priceAttributes
 	} `json:"attributes"`
 }
 

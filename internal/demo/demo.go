@@ -17,11 +17,9 @@ import (
 
 	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/apple"
-	"github.com/tenure/tenure/internal/config"
+	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/internal/fakeapple"
-	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/server"
-	"github.com/tenure/tenure/runtime"
 )
 
 const (
@@ -48,6 +46,8 @@ type Demo struct {
 	Server *server.Server
 	Apple  *fakeapple.Apple
 	Truth  *Truth
+	// Created says, a line each, what was made in the fake App Store Connect.
+	Created []string
 	// End is when the simulation stops: the start of today in UTC.
 	End time.Time
 }
@@ -81,7 +81,7 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	if err := d.publishRules(ctx, cfg, options.Log); err != nil {
+	if err := d.setUp(ctx, cfg, options.Subscribers, options.Log); err != nil {
 		return err
 	}
 	if d.Server, err = server.Start(ctx, cfg, options.Log); err != nil {
@@ -101,38 +101,20 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 	return err
 }
 
-// publishRules comes before the server starts, so that the very first call finds the experiment running.
-func (d *Demo) publishRules(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
-	folder, err := instance.Open(ctx, cfg, log)
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	d.Apple.Sell(fakeapple.Monthly, trial, halfPrice, freeMonth, podcast, students, partner)
-	plane := folder.Plane(cfg.Apps[0], apple.Production)
-	draft, err := plane.Draft(ctx)
-	if err != nil {
-		return err
-	}
-	if err := draft.Upload(ctx, func(runtime.Upload, string) {}); err != nil {
-		return err
-	}
-	d.Apple.Review(apple.Production, fakeapple.Approved)
-	if draft, err = plane.Draft(ctx); err == nil {
-		_, err = draft.Publish(ctx, "the demo's experiment")
-	}
-	return err
-}
-
 func (d *Demo) simulate(ctx context.Context, options Options) error {
 	d.Truth = &Truth{end: d.End}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(concurrentLives)
 	var mu sync.Mutex
+	desk := d.Server.Desk(d.Server.Config.Apps[0], apple.Production)
 	for number := 0; number < options.Subscribers && ctx.Err() == nil; number++ {
 		l := &life{
 			sub: d.Apple.NewSubscription(number), end: d.End,
 			random: rand.New(rand.NewPCG(options.Seed, uint64(number))),
+			claim: func(recipient string, at time.Time) error {
+				_, err := desk.Claim(ctx, codes.Claim{Order: codes.Order{Offer: students.Name, Channel: "campus", At: at}, Recipient: recipient})
+				return err
+			},
 			ask: func(request apple.RealtimeRequest) (fakeapple.Answer, error) {
 				return d.Apple.Ask(ctx, d.Server.URL, request)
 			},

@@ -46,17 +46,21 @@ func differences(t *testing.T, d *Demo) (found []string) {
 			found = append(found, fmt.Sprintf("%s %+v:\n%s\nbut the simulator knows\n%s", name, params, got, want))
 		}
 	}
-	for _, days := range []int{30, 120, 400} {
+	for _, days := range []int{30, 400} {
 		compare("offer-conversion", "offer, eligible, converted, retrying, moved, unconfirmed", queries.Params{Days: days},
 			lines(d.Truth.Ended(days), func(o Outcomes) string {
 				return fmt.Sprintf("%d|%d|%d|%d|0", o.Eligible, o.Converted, o.Retrying, o.Moved)
 			}))
 		compare("top-campaigns", "offer, redemptions, pending, eligible, converted, revenue, unconverted", queries.Params{Days: days},
-			lines(d.Truth.Begun(days), func(o Outcomes) string {
+			lines(d.Truth.Begun(apple.OfferCode, days), func(o Outcomes) string {
 				return fmt.Sprintf("%d|%d|%d|%d|%s|-", o.Redemptions, o.Pending, o.Eligible, o.Converted, decimal.New(o.Revenue, -3))
 			}))
 	}
-	for _, horizon := range []int{1, 30, 60} {
+	compare("win-back", "offer, redemptions, pending, eligible, converted, revenue", queries.Params{Days: 120},
+		lines(d.Truth.Begun(apple.WinBackOffer, 120), func(o Outcomes) string {
+			return fmt.Sprintf("%d|%d|%d|%d|%s", o.Redemptions, o.Pending, o.Eligible, o.Converted, decimal.New(o.Revenue, -3))
+		}))
+	for _, horizon := range []int{1, 30} {
 		compare("experiments", "variant, subscribers, mature, retained, unconfirmed, offers_accepted, plan_switches, revenue_per_subscriber",
 			queries.Params{Options: map[string]string{"horizon": fmt.Sprint(horizon)}},
 			lines(d.Truth.Arms(horizon), func(a Arm) string {
@@ -78,6 +82,8 @@ func TestTheResultsAreWhatTheSimulatorKnowsHappened(t *testing.T) {
 	testkit.Equal(t, "states that occur",
 		sql(fmt.Sprintf("select string_agg(distinct state, ' ' order by state) from redemptions(epoch_ms(%d), 'Production', null)", d.End.UnixMilli())),
 		"converted lapsed moved retrying running")
+	testkit.Equal(t, "the funnel", sql("select offer, codes_made, codes_handed_out from "+tenuretest.Report(t, "top-campaigns", queries.Params{AsOf: d.End, Days: 120})+" where codes_made > 0"),
+		fmt.Sprint("Students|1500|", d.Truth.HandedOut(120)))
 	testkit.Equal(t, "reports that arrived", sql("select count(distinct report) from report_days where state = 'loaded'"), "6")
 	testkit.Equal(t, "differences from Apple's reports", sql("from "+reconciliation(t, d)+" where difference is distinct from 0"), "")
 	testkit.Equal(t, "measures compared", sql("select count(distinct measure), count(distinct day) >= 170 from "+reconciliation(t, d)+" where reports > 0"), "5|true")

@@ -1,11 +1,14 @@
 package demo
 
 import (
+	"cmp"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/internal/fakeapple"
 )
 
@@ -19,13 +22,14 @@ type life struct {
 	random *rand.Rand
 	end    time.Time
 	ask    func(apple.RealtimeRequest) (fakeapple.Answer, error)
+	claim  func(recipient string, at time.Time) error
 	err    error
 
-	product  fakeapple.Product
-	offer    fakeapple.Offer   // of the running period
-	start    time.Time         // of the running period, or of its late payment
-	upcoming []fakeapple.Offer // of the periods to come
-	tookHalf bool
+	product           fakeapple.Product
+	offer             fakeapple.Offer   // of the running period
+	start             time.Time         // of the running period, or of its late payment
+	upcoming          []fakeapple.Offer // of the periods to come
+	tookHalf, wonBack bool
 }
 
 func (l *life) chance(p float64) bool { return l.random.Float64() < p }
@@ -39,10 +43,28 @@ func (l *life) over(t time.Time) bool { return t.After(l.end) }
 
 func (l *life) live() {
 	l.upcoming = discountedPeriods(l.random.Float64())
-	l.buy(l.between(l.end.Add(-simulatedDays*day), l.end))
+	at := l.between(l.end.Add(-simulatedDays*day), l.end)
+	if slices.Contains(l.upcoming, students) {
+		if l.chance(idleFriend) {
+			l.getCode("friend of "+l.sub.ID, at)
+		}
+		if !l.getCode(l.sub.ID, at) {
+			l.upcoming = nil
+		}
+	}
+	l.buy(at)
 	for more := true; more && l.err == nil; {
 		more = l.period()
 	}
+}
+
+// getCode reports false once the students' codes have run out, as they do in a very large simulation.
+func (l *life) getCode(recipient string, at time.Time) bool {
+	err := l.claim(recipient, at)
+	if refusal, refused := errors.AsType[*codes.Refusal](err); !refused || refusal.Reason != codes.OutOfStock {
+		l.codesAt, l.err = append(l.codesAt, at), cmp.Or(l.err, err)
+	}
+	return err == nil
 }
 
 func (l *life) buy(at time.Time) {
@@ -146,10 +168,16 @@ func (l *life) leave(at time.Time) bool {
 	l.sub.Expire()
 	l.noteOutcome(expiry, lapsed)
 	back := l.between(expiry.Add(3*day), expiry.Add(45*day))
-	if !l.chance(comeBack) || l.over(back) {
+	l.upcoming = nil
+	if !l.chance(comeBack) {
+		if l.paid(time.Time{}, expiry) == 0 || l.wonBack || !l.chance(wonBack) {
+			return false
+		}
+		back, l.upcoming, l.wonBack = l.between(expiry.Add(32*day), expiry.Add(60*day)), []fakeapple.Offer{comeBackOffer}, true
+	}
+	if l.over(back) {
 		return false
 	}
-	l.upcoming = nil
 	l.buy(back)
 	return true
 }

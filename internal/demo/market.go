@@ -24,13 +24,16 @@ const (
 	refund         = 0.015
 	upgrade        = 0.02
 	comeBack       = 0.1
+	wonBack        = 0.35 // of the others who have paid, a month or two later
+	idleFriend     = 0.6  // a student's friend asks for a code too, and never uses it
 )
 
 var (
 	month = fakeapple.Length{Months: 1}
 
-	trial     = fakeapple.Offer{Type: apple.IntroductoryOffer, Mode: fakeapple.FreeTrial, Length: fakeapple.Length{Days: 7}, Periods: 1}
-	halfPrice = fakeapple.Offer{Type: apple.PromotionalOffer, Name: "HALF_3M", Mode: fakeapple.PayAsYouGo, Length: month, Periods: 3, Price: 4990}
+	trial         = fakeapple.Offer{Type: apple.IntroductoryOffer, Mode: fakeapple.FreeTrial, Length: fakeapple.Length{Days: 7}, Periods: 1}
+	halfPrice     = fakeapple.Offer{Type: apple.PromotionalOffer, Name: "HALF_3M", Mode: fakeapple.PayAsYouGo, Length: month, Periods: 3, Price: 4990}
+	comeBackOffer = fakeapple.Offer{Type: apple.WinBackOffer, Name: "COME_BACK", Mode: fakeapple.PayAsYouGo, Length: month, Periods: 1, Price: 2990}
 
 	freeMonth = fakeapple.Offer{Type: apple.OfferCode, Name: "Free month", CustomCode: "EXPLORE", Mode: fakeapple.FreeTrial, Length: month, Periods: 1}
 	podcast   = fakeapple.Offer{Type: apple.OfferCode, Name: "Podcast", CustomCode: "TRAILTALK", Mode: fakeapple.PayAsYouGo, Length: month, Periods: 1, Price: 1990}
@@ -46,7 +49,7 @@ var storefronts = []fakeapple.Storefront{
 }
 
 // leaveAtEnd is the chance of leaving in an offer's last period.
-var leaveAtEnd = map[fakeapple.Offer]float64{trial: 0.3, halfPrice: 0.3, freeMonth: 0.55, podcast: 0.35, students: 0.3, partner: 0.2}
+var leaveAtEnd = map[fakeapple.Offer]float64{trial: 0.3, halfPrice: 0.3, freeMonth: 0.55, podcast: 0.35, students: 0.3, partner: 0.2, comeBackOffer: 0.4}
 
 // ways lists how subscribers arrive. The shares add up to 1.
 var ways = []struct {

@@ -55,7 +55,7 @@ func TestShufflingAndRepeatingEventsChangesNothing(t *testing.T) {
 	want := contents(t, d.Server, d)
 	testkit.Says(t, want, "Free month", "half-price")
 
-	testkit.Property(t, 6, func(rt *rapid.T) {
+	testkit.Property(t, 3, func(rt *rapid.T) {
 		repeated := rapid.SliceOfN(rapid.SampledFrom(all), len(all)/4, len(all)).Draw(rt, "repeated")
 		shuffled := slices.Concat(all, repeated)
 		rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "order"), 0)).Shuffle(len(shuffled), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })

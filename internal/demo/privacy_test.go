@@ -1,10 +1,6 @@
 package demo
 
 import (
-	"bytes"
-	"compress/gzip"
-	"encoding/base64"
-	"io"
 	"io/fs"
 	"log/slog"
 	"path/filepath"
@@ -18,28 +14,10 @@ import (
 	"github.com/tenure/tenure/internal/testkit"
 )
 
-var (
-	rawIdentifier = regexp.MustCompile(`(` + fakeapple.TransactionIDPrefix + `|` + fakeapple.OrderLinePrefix + `|` + fakeapple.SubscriberIDPrefix + `)\d{6}|` + fakeapple.AccountTokenPrefix + `|` + fakeapple.SharedSecret)
-	encodedRun    = regexp.MustCompile(`[\w+/-]{16,}`)
-)
+var rawIdentifier = regexp.MustCompile(`(` + fakeapple.TransactionIDPrefix + `|` + fakeapple.OrderLinePrefix + `|` + fakeapple.SubscriberIDPrefix + `)\d{6}|` +
+	fakeapple.AccountTokenPrefix + `|` + fakeapple.SharedSecret + `|` + fakeapple.CodePrefix)
 
-// leak looks for an identifier in the clear, and under any layers of base64 and gzip.
-func leak(data []byte) string {
-	if found := rawIdentifier.Find(data); found != nil {
-		return string(found)
-	}
-	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
-		text, _ := io.ReadAll(unzipped)
-		return leak(text)
-	}
-	for _, run := range encodedRun.FindAll(data, -1) {
-		decoded, _ := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_").Replace(string(run)))
-		if found := leak(decoded); found != "" {
-			return found
-		}
-	}
-	return ""
-}
+func leak(data []byte) string { return testkit.Find(rawIdentifier, data) }
 
 func TestNoRawIdentifierIsStoredOrLogged(t *testing.T) {
 	o, logs := options(t, 5, 60), &tenuretest.Buffer{}

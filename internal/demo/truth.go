@@ -41,6 +41,7 @@ type diary struct {
 	redemptions []redemption
 	payments    []payment
 	standings   []standing
+	codesAt     []time.Time // when one-time codes were handed out
 
 	assignedAt, acceptedAt, switchedAt time.Time
 	offered                            bool
@@ -98,7 +99,7 @@ type Truth struct {
 	diaries []diary
 }
 
-// Outcomes counts redemptions of one offer code.
+// Outcomes counts redemptions of one offer.
 type Outcomes struct {
 	Redemptions, Pending                 int64
 	Eligible, Converted, Retrying, Moved int64
@@ -119,10 +120,10 @@ func (o *Outcomes) count(r redemption) {
 	}
 }
 
-func (t *Truth) eachCode(visit func(*diary, redemption)) {
+func (t *Truth) each(offerType int64, visit func(*diary, redemption)) {
 	for i := range t.diaries {
 		for _, r := range t.diaries[i].redemptions {
-			if r.offer.Type == apple.OfferCode {
+			if r.offer.Type == offerType {
 				visit(&t.diaries[i], r)
 			}
 		}
@@ -132,7 +133,7 @@ func (t *Truth) eachCode(visit func(*diary, redemption)) {
 // Ended counts, by offer, the redemptions that ended in the last days.
 func (t *Truth) Ended(days int) map[string]Outcomes {
 	counts := map[string]Outcomes{}
-	t.eachCode(func(_ *diary, r redemption) {
+	t.each(apple.OfferCode, func(_ *diary, r redemption) {
 		if r.ended.After(t.end.AddDate(0, 0, -days)) {
 			o := counts[r.offer.Name]
 			o.count(r)
@@ -142,10 +143,10 @@ func (t *Truth) Ended(days int) map[string]Outcomes {
 	return counts
 }
 
-// Begun counts, by offer, the redemptions that began in the last days.
-func (t *Truth) Begun(days int) map[string]Outcomes {
+// Begun counts, by offer of one type, the redemptions that began in the last days.
+func (t *Truth) Begun(offerType int64, days int) map[string]Outcomes {
 	counts := map[string]Outcomes{}
-	t.eachCode(func(d *diary, r redemption) {
+	t.each(offerType, func(d *diary, r redemption) {
 		if !r.began.After(t.end.AddDate(0, 0, -days)) {
 			return
 		}
@@ -159,6 +160,18 @@ func (t *Truth) Begun(days int) map[string]Outcomes {
 		counts[r.offer.Name] = o
 	})
 	return counts
+}
+
+// HandedOut counts the one-time codes given in the last days.
+func (t *Truth) HandedOut(days int) (codes int) {
+	for _, d := range t.diaries {
+		for _, at := range d.codesAt {
+			if at.After(t.end.AddDate(0, 0, -days)) {
+				codes++
+			}
+		}
+	}
+	return codes
 }
 
 // monthsAfter stops at the end of a shorter month.

@@ -45,6 +45,7 @@ type Apple struct {
 	stores        map[apple.Environment]*messageStore
 	live          goLiveDesk
 	lost          sync.Map // by request
+	wrap          func(http.ResponseWriter, *http.Request, http.Handler)
 	revoked       *x509.Certificate
 	delivered     sync.Map // by notification UUID
 	intercept     func(http.ResponseWriter, *http.Request) bool
@@ -66,18 +67,22 @@ func Start() *Apple {
 	a.serveMessaging(mux)
 	a.serveGoingLive(mux)
 	a.serveCatalog(mux)
+	a.servePrices(mux)
+	a.serveOffers(mux)
+	a.serveCodes(mux)
+	a.wrap = func(w http.ResponseWriter, r *http.Request, next http.Handler) { next.ServeHTTP(w, r) }
 	a.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		a.mu.Lock()
-		intercept := a.intercept
+		intercept, wrap := a.intercept, a.wrap
 		a.mu.Unlock()
 		if intercept != nil && intercept(w, r) {
 			return
 		}
 		if _, lost := a.lost.LoadAndDelete(r); lost {
-			mux.ServeHTTP(httptest.NewRecorder(), r)
+			wrap(httptest.NewRecorder(), r, mux)
 			panic(http.ErrAbortHandler)
 		}
-		mux.ServeHTTP(w, r)
+		wrap(w, r, mux)
 	}))
 	a.URL = a.server.URL
 	a.Authority = NewAuthority(func(leaf, intermediate *x509.Certificate) {
@@ -98,6 +103,13 @@ func (a *Apple) Intercept(f func(http.ResponseWriter, *http.Request) bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.intercept = f
+}
+
+// Wrap puts f around the fake's own handling of every request that is not intercepted.
+func (a *Apple) Wrap(f func(w http.ResponseWriter, r *http.Request, next http.Handler)) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.wrap = f
 }
 
 // LoseAnswer is for an interceptor: the request is carried out, and then its connection breaks.
@@ -137,6 +149,7 @@ connect: {issuer_id: %[3]q, key_id: %[5]q, private_key_file: asc.p8, vendor_numb
 repair: {schedule: "off"}
 catalog: {schedule: "off"}
 retention: {schedule: "off"}
+codes: {schedule: "off"}
 apple:
   extra_roots: [root.pem]
   max_request_age: 87600h

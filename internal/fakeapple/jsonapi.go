@@ -3,6 +3,7 @@ package fakeapple
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -10,7 +11,7 @@ import (
 	"time"
 )
 
-// connectPage is the most that the fake puts on a page, whatever the limit, so that every list takes several.
+// Whatever the limit, a page holds this many or a third of the list, so that every longer list takes several.
 const connectPage = 3
 
 // A resource is an object of the App Store Connect API.
@@ -84,7 +85,19 @@ func (c connectCall) write(status int, doc connectDocument) {
 	_, _ = c.w.Write(must(json.Marshal(doc))) // the client may have gone
 }
 
-func (c connectCall) one(status int, r resource) { c.write(status, connectDocument{Data: r}) }
+func (c connectCall) one(status int, r resource) {
+	c.write(status, connectDocument{Data: c.selected(r)})
+}
+
+// selected leaves out the attributes that the request's fields do not name.
+func (c connectCall) selected(r resource) resource {
+	var attributes map[string]json.RawMessage
+	if wanted := c.URL.Query().Get("fields[" + r.Type + "]"); wanted != "" && json.Unmarshal(must(json.Marshal(r.Attributes)), &attributes) == nil {
+		maps.DeleteFunc(attributes, func(name string, _ json.RawMessage) bool { return !slices.Contains(strings.Split(wanted, ","), name) })
+		r.Attributes = attributes
+	}
+	return r
+}
 
 func (c connectCall) list(all []resource) {
 	query := c.URL.Query()
@@ -97,6 +110,7 @@ func (c connectCall) list(all []resource) {
 	end := min(start+min(cmp.Or(limit, 50), max(connectPage, len(all)/3+1)), len(all))
 	doc, some := connectDocument{}, append([]resource{}, all[start:end]...)
 	for i, r := range some {
+		some[i] = c.selected(r)
 		some[i].Relationships = map[string]relationship{}
 		for name := range strings.SplitSeq(query.Get("include"), ",") {
 			if other, has := r.related[name]; has {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/tenure/tenure/internal/apple"
 )
@@ -14,7 +15,9 @@ import (
 type shop struct {
 	products []Product
 	offers   []*listedOffer
+	issued   []*issued
 	serial   int
+	now      time.Time // zero for the present
 }
 
 // offerAttributes are those of all four kinds of offer, each of which has some.
@@ -53,13 +56,14 @@ type listedOffer struct {
 	resourceType, id string
 	product          Product
 	attributes       offerAttributes
+	prices           []point
 	territory        string // of an introductory offer
 }
 
 func (o *listedOffer) resource() resource {
 	r := resource{Type: o.resourceType, ID: o.id, Attributes: o.attributes}
 	if o.territory != "" {
-		r.related = map[string]resource{"territory": {Type: "territories", ID: o.territory}}
+		r.related = map[string]resource{"territory": territoryResource(o.territory)}
 	}
 	return r
 }
@@ -95,21 +99,21 @@ func (a *Apple) Sell(p Product, offers ...Offer) {
 		a.shop.products = append(a.shop.products, p)
 	}
 	for _, o := range offers {
-		attributes, territories := offerAttributes{Duration: o.Length.duration(), Mode: o.Mode, NumberOfPeriods: o.Periods}, []string{""}
+		attributes, places := offerAttributes{Duration: o.Length.duration(), Mode: o.Mode, NumberOfPeriods: o.Periods}, []string{""}
 		var kind string
 		switch o.Type {
 		case apple.IntroductoryOffer:
-			kind, territories = "subscriptionIntroductoryOffers", []string{"USA", "SWE", "MEX", "DEU"}
+			kind, places = "subscriptionIntroductoryOffers", []string{"USA", "SWE", "MEX", "DEU"}
 		case apple.PromotionalOffer:
 			kind, attributes.Name, attributes.OfferCode = "subscriptionPromotionalOffers", o.referenceName(), o.Name
 		case apple.WinBackOffer:
-			kind, attributes.ReferenceName, attributes.OfferID = "winBackOffers", o.referenceName(), o.Name
+			kind, attributes.ReferenceName, attributes.OfferID = winBackType, o.referenceName(), o.Name
 			attributes.PeriodCount, attributes.NumberOfPeriods, attributes.StartDate, attributes.Priority = o.Periods, 0, "2025-01-01", "NORMAL"
 		default:
-			kind, attributes.Name, attributes.Active, attributes.AutoRenew = "subscriptionOfferCodes", o.Name, new(true), new(!o.EndsWithOffer)
+			kind, attributes.Name, attributes.Active, attributes.AutoRenew = codeOfferType, o.Name, new(true), new(!o.EndsWithOffer)
 			attributes.Eligibilities, attributes.Stacking = []string{"NEW", "EXISTING", "EXPIRED"}, "STACK_WITH_INTRO_OFFERS"
 		}
-		for _, territory := range territories {
+		for _, territory := range places {
 			a.shop.offers = append(a.shop.offers, &listedOffer{resourceType: kind, id: a.shop.nextID(), product: p, attributes: attributes, territory: territory})
 		}
 	}
@@ -167,7 +171,7 @@ func (a *Apple) serveCatalog(mux *http.ServeMux) {
 	})
 	for rest, kind := range map[string]string{
 		"/introductoryOffers": "subscriptionIntroductoryOffers", "/promotionalOffers": "subscriptionPromotionalOffers",
-		"/winBackOffers": "winBackOffers", "/offerCodes": "subscriptionOfferCodes",
+		"/winBackOffers": winBackType, "/offerCodes": codeOfferType,
 	} {
 		a.productRoute(mux, rest, func(c connectCall, p Product) {
 			var offers []resource

@@ -19,7 +19,6 @@ import (
 const (
 	manifestFile  = "tenure.json"
 	lockFile      = "tenure.lock"
-	tokenFile     = "admin.token"
 	vitalsFile    = "last-run.json"
 	natsFolder    = "nats"
 	warehouseFile = "warehouse.duckdb"
@@ -94,13 +93,14 @@ func writeManifest(cfg *config.Config, key *secret.Key) error {
 	return createOnce(filepath.Join(cfg.DataDir, manifestFile), string(text))
 }
 
-// AdminToken returns TENURE_ADMIN_TOKEN, or else the token in the data folder, which it makes if need be.
-// source says which, for the log.
-func AdminToken(cfg *config.Config) (token, source string, err error) {
-	if token = strings.TrimSpace(os.Getenv("TENURE_ADMIN_TOKEN")); token != "" {
-		return token, "TENURE_ADMIN_TOKEN", nil
+// Token returns that of a purpose such as "admin": TENURE_ADMIN_TOKEN, or else admin.token in the data folder, which it
+// makes if need be. source says which, for the log.
+func Token(cfg *config.Config, purpose string) (token, source string, err error) {
+	variable := "TENURE_" + strings.ToUpper(purpose) + "_TOKEN"
+	if token = strings.TrimSpace(os.Getenv(variable)); token != "" {
+		return token, variable, nil
 	}
-	path := filepath.Join(cfg.DataDir, tokenFile)
+	path := filepath.Join(cfg.DataDir, purpose+".token")
 	if err := createOnce(path, rand.Text()); err != nil {
 		return "", "", err
 	}

@@ -6,30 +6,39 @@ import (
 	"crypto/subtle"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"time"
 
+	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/table"
 	"github.com/tenure/tenure/queries"
 )
 
 const apiQueryTimeout = time.Minute
 
-func (s *Server) adminRoutes(token string) http.Handler {
+// adminRoutes also says where the admin token is.
+func (s *Server) adminRoutes() (_ http.Handler, tokenSource string, err error) {
+	adminToken, tokenSource, adminErr := instance.Token(s.Config, "admin")
+	codesToken, codesSource, codesErr := instance.Token(s.Config, "codes")
+	if err = errors.Join(adminErr, codesErr); err == nil && adminToken == codesToken {
+		err = fmt.Errorf("%s and %s hold the same token, so whoever hands out codes could run SQL; give each its own", tokenSource, codesSource)
+	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", s.telemetry.Handler())
-	mux.Handle("POST /api/sql", requireToken(token, s.serveSQL))
-	return mux
+	mux.Handle("POST /api/sql", requireToken("admin", adminToken, s.serveSQL))
+	mux.Handle("POST /api/codes/claim", requireToken("codes", codesToken, s.serveClaim))
+	return mux, tokenSource, err
 }
 
-func requireToken(token string, next http.HandlerFunc) http.HandlerFunc {
+func requireToken(purpose, token string, next http.HandlerFunc) http.HandlerFunc {
 	want := sha256.Sum256([]byte(token))
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		if got := sha256.Sum256([]byte(given)); !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeError(w, http.StatusUnauthorized, "send the admin token as `Authorization: Bearer <token>`")
+			writeError(w, http.StatusUnauthorized, "send the "+purpose+" token as `Authorization: Bearer <token>`")
 			return
 		}
 		next(w, r)
@@ -82,9 +91,16 @@ func (w *startedWriter) Write(p []byte) (int, error) {
 }
 
 func writeError(w http.ResponseWriter, status int, message string) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(struct { // fails only if the client has gone
+	writeJSON(w, status, struct {
 		Error string `json:"error"`
 	}{message})
+}
+
+func writeJSON[B any](w http.ResponseWriter, status int, body B) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false) // so that a redeem URL can be copied from curl's output
+	_ = encoder.Encode(body)     // fails only if the client has gone
 }

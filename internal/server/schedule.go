@@ -33,6 +33,7 @@ func (s *Server) scheduledJobs() []job {
 		{"refresh rates", cfg.Rates.Schedule, cfg.Rates.URL != "", s.refreshRates},
 		{"sync the catalog", cfg.Catalog.Schedule, cfg.Connect != nil, s.syncCatalog},
 		{"check retention", cfg.Retention.Schedule, true, s.checkRetention},
+		{"check the stock of codes", cfg.Codes.Schedule, true, s.checkStock},
 		{"save counts", "@every 1m", true, func(context.Context) error { return s.SaveVitals(s.started, s.telemetry.Refusals()) }},
 	}
 	if cfg.Connect != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tenure/tenure/ingest"
 	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/table"
@@ -44,6 +45,7 @@ type Server struct {
 	forwarder *ingest.Forwarder
 	loader    *pipeline.Loader
 	runtime   *runtime.Runtime
+	desks     map[event.Scope]*codes.Desk
 
 	listeners []func(context.Context) // each stops one
 	stopJobs  context.CancelFunc
@@ -100,7 +102,8 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 		}
 		return math.NaN()
 	})
-	token, tokenSource, err := instance.AdminToken(s.Config)
+	s.openDesks()
+	admin, tokenSource, err := s.adminRoutes()
 	if err != nil {
 		return err
 	}
@@ -109,7 +112,7 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 		return err
 	}
 	s.listeners = append(s.listeners, stopSharing)
-	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, s.adminRoutes(token)); err != nil {
+	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, admin); err != nil {
 		return err
 	}
 	if s.URL, err = s.listen("listen", s.Config.Listen, s.appleRoutes()); err != nil {

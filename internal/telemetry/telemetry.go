@@ -34,6 +34,9 @@ type Telemetry struct {
 	// These three are by app and environment, and SelfChecks also by result.
 	SelfChecks, SelfCheckTime, UnusableMessages *prometheus.GaugeVec
 
+	Claims         *prometheus.CounterVec // by result
+	CodesAvailable *prometheus.GaugeVec   // by app, environment, product and offer
+
 	registry *prometheus.Registry
 	refusals *prometheus.CounterVec
 
@@ -80,6 +83,12 @@ func New(log *slog.Logger) *Telemetry {
 		UnusableMessages: define.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "tenure_retention_messages_unusable", Help: "Messages of the snapshot in force that Apple has rejected, lacks or has not approved.",
 		}, []string{"app", "environment"}),
+		Claims: define.NewCounterVec(prometheus.CounterOpts{
+			Name: "tenure_code_claims_total", Help: "Requests for a one-time code: granted, or the reason for the refusal.",
+		}, []string{"result"}),
+		CodesAvailable: define.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "tenure_codes_available", Help: "One-time codes that can still be handed out, at the last check.",
+		}, []string{"app", "environment", "product", "offer"}),
 		DroppedDecisions: define.NewCounter(prometheus.CounterOpts{
 			Name: "tenure_decisions_dropped_total", Help: "Decisions that were answered but could not be kept.",
 		}),

@@ -39,6 +39,7 @@ func New(t testing.TB, edits ...string) *Site {
 	s := &Site{t: t, Apple: fakeapple.Start(), Dir: t.TempDir(), Logs: &Buffer{}}
 	t.Cleanup(s.Apple.Close)
 	t.Cleanup(s.Stop)
+	HoldToSpec(t, s.Apple, func(err error) { t.Errorf("not as in Apple's OpenAPI document: %.2000v", err) })
 	testkit.NoError(t, s.Apple.WriteCredentials(s.Dir))
 	s.Configure(edits...)
 	return s

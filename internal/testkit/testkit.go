@@ -18,15 +18,19 @@ import (
 // Without that folder the test is skipped, except in CI.
 func Fixture(t testing.TB, name string) string {
 	t.Helper()
-	_, self, _, _ := runtime.Caller(0)
-	dir := filepath.Join(filepath.Dir(self), "..", "..", "..", "shared", "fixtures")
-	if _, err := os.Stat(dir); err != nil {
+	if _, err := os.Stat(FixturePath("")); err != nil {
 		if os.Getenv("CI") != "" {
 			t.Fatalf("CI needs the sample data: %v", err)
 		}
 		t.Skip("needs Apple's sample data in ../shared/fixtures, which is not part of this repository")
 	}
-	return filepath.Join(dir, name)
+	return FixturePath(name)
+}
+
+// FixturePath is where Fixture looks.
+func FixturePath(name string) string {
+	_, self, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(self), "..", "..", "..", "shared", "fixtures", name)
 }
 
 // ReadFixture returns a sample file's content.

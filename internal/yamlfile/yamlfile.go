@@ -121,6 +121,9 @@ func (w *walker) check(node *yaml.Node, want reflect.Type, path Path) {
 		}
 		w.checkMapping(node, want, path)
 	case kind == reflect.Slice:
+		if node.Kind == yaml.ScalarNode && want == wordsType {
+			*node = yaml.Node{Kind: yaml.SequenceNode, Line: node.Line, Content: splitWords(node)}
+		}
 		if node.Kind != yaml.SequenceNode {
 			w.doc.add(node.Line, false, "%s must be a list; put it in [brackets] or start each item with '- '", name)
 			return
@@ -193,6 +196,18 @@ func fields(t reflect.Type) ([]string, map[string]reflect.Type) {
 		}
 	}
 	return names, types
+}
+
+// Words is a list that may also be written as one value, with commas between its items.
+type Words []string
+
+var wordsType = reflect.TypeFor[Words]()
+
+func splitWords(node *yaml.Node) (items []*yaml.Node) {
+	for word := range strings.SplitSeq(node.Value, ",") {
+		items = append(items, &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: strings.TrimSpace(word), Line: node.Line})
+	}
+	return items
 }
 
 var durationType = reflect.TypeFor[time.Duration]()

@@ -27,7 +27,8 @@ const (
 	PerformanceTestPrefix = "tenure.v1.performance-test."
 	// CheckpointPrefix is followed by the app id, the environment and the job.
 	CheckpointPrefix = "tenure.v1.checkpoint."
-	// SnapshotPrefix and ReviewPrefix are followed by the app id and the environment.
+	// These are followed by the app id and the environment.
+	CodesPrefix    = "tenure.v1.codes."
 	ReviewPrefix   = "tenure.v1.review."
 	SnapshotPrefix = "tenure.v1.snapshot."
 )

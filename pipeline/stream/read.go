@@ -17,6 +17,8 @@ import (
 // readAhead bounds the bytes that a reader holds.
 const readAhead = 8 << 20
 
+const fewMessages = 20
+
 // A Message is one stored message.
 type Message struct {
 	Sequence uint64
@@ -38,9 +40,15 @@ func (m Message) Lines() iter.Seq2[int, []byte] {
 
 // Last returns the newest message that matches subject. Its Sequence is 0 if there is none.
 func (s *Stream) Last(ctx context.Context, subject string) (Message, error) {
+	return s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+		return s.stream.GetLastMsgForSubject(ctx, subject)
+	})
+}
+
+func (s *Stream) read(ctx context.Context, get func(context.Context) (*jetstream.RawStreamMsg, error)) (Message, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	raw, err := s.stream.GetLastMsgForSubject(ctx, subject)
+	raw, err := get(ctx)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return Message{}, nil
 	}
@@ -137,14 +145,37 @@ func Persist(ctx context.Context, log *slog.Logger, what string, read func(conte
 	}
 }
 
+// Since is Follow for what is stored so far: it ends rather than wait for more.
+func (s *Stream) Since(ctx context.Context, after uint64, subject string) iter.Seq2[Message, error] {
+	return func(yield func(Message, error) bool) {
+		last, err := s.Last(ctx, subject)
+		if err != nil {
+			yield(Message{}, err)
+		}
+		// A reader that is only a little behind asks for each message, which is cheaper than making a consumer.
+		for asked := 0; after > 0 && after < last.Sequence && asked < fewMessages; asked++ {
+			next, err := s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+				return s.stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
+			})
+			if after = next.Sequence; after == 0 && err == nil || !yield(next, err) || err != nil {
+				return
+			}
+		}
+		if after >= last.Sequence {
+			return
+		}
+		for message, err := range s.Follow(ctx, after, subject) {
+			if !yield(message, err) || message.Sequence >= last.Sequence {
+				return
+			}
+		}
+	}
+}
+
 // Replay calls visit with every event stored so far on subject, oldest first, and returns the sequence of the last.
 // It passes over events that it cannot decode; the loader sets those aside and counts them.
-func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E) error) (uint64, error) {
-	last, err := s.Last(ctx, subject)
-	if err != nil || last.Sequence == 0 {
-		return 0, err
-	}
-	for message, err := range s.Follow(ctx, 0, subject) {
+func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E) error) (last uint64, err error) {
+	for message, err := range s.Since(ctx, 0, subject) {
 		if err != nil {
 			return 0, err
 		}
@@ -157,9 +188,7 @@ func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E)
 				return 0, err
 			}
 		}
-		if message.Sequence >= last.Sequence {
-			break
-		}
+		last = message.Sequence
 	}
-	return last.Sequence, nil
+	return last, nil
 }

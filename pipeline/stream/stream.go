@@ -23,6 +23,9 @@ const (
 	format         = "1"
 	requestTimeout = 5 * time.Second
 
+	// racingWriteCode is how a cluster refuses a conditional write while another is still being agreed on.
+	racingWriteCode = 10164
+
 	formatLabel = "tenure.format"
 	idLabel     = "tenure.id"
 	keyLabel    = "tenure.key"
@@ -143,7 +146,7 @@ func (s *Stream) PublishRaw(ctx context.Context, subject string, body []byte) er
 // ErrConflict.
 func (s *Stream) PublishAfter(ctx context.Context, subject string, body []byte, last uint64) error {
 	err := s.publish(ctx, subject, body, jetstream.WithExpectLastSequencePerSubject(last))
-	if api, ok := errors.AsType[*jetstream.APIError](err); ok && api.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence {
+	if api, ok := errors.AsType[*jetstream.APIError](err); ok && (api.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence || api.ErrorCode == racingWriteCode) {
 		return ErrConflict
 	}
 	return err

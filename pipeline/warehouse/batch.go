@@ -50,6 +50,8 @@ func (b *batch) add(e entry) error {
 		return decode(e.body, b.addSnapshot)
 	case under(event.CheckpointPrefix):
 		return decode(e.body, b.addCheckpoint)
+	case under(event.CodesPrefix):
+		return decode(e.body, b.addCodeEntry)
 	case under(event.CatalogPrefix):
 		return decode(e.body, b.addCatalogEntry)
 	case under(event.ReviewPrefix), under(event.PerformanceTestPrefix):

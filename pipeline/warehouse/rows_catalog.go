@@ -3,6 +3,7 @@ package warehouse
 import (
 	"strings"
 
+	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/pipeline/event"
 )
 
@@ -32,6 +33,10 @@ func (b *batch) addCatalogEntry(e *event.CatalogEntry) error {
 	r.flag("family_sharable", e.Product.FamilySharable)
 	r.endRow()
 	for _, o := range e.Product.Offers {
+		countries := make([]string, len(o.Territories))
+		for i, territory := range o.Territories {
+			countries[i] = apple.Country(territory)
+		}
 		r := row("catalog_offers")
 		r.text("offer_kind", o.Kind)
 		r.text("apple_id", o.AppleID)
@@ -43,6 +48,7 @@ func (b *batch) addCatalogEntry(e *event.CatalogEntry) error {
 		r.date("start_date", o.StartDate)
 		r.date("end_date", o.EndDate)
 		r.text("territories", strings.Join(o.Territories, " "))
+		r.text("countries", strings.Join(countries, " "))
 		r.text("eligibilities", strings.Join(o.Eligibilities, " "))
 		r.flag("stacks", o.Stacks)
 		r.flag("renews", !o.NoRenewal)

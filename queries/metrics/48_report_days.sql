@@ -26,6 +26,7 @@ with seen as (
     union select app_apple_id from store.subscriber_rows
     union select app_apple_id from store.redemption_rows
     union select app_apple_id from store.subscription_rows
+    union select app_apple_id from store.win_back_eligibility_rows
 )
 from seen
 where env = 'Production'

@@ -85,6 +85,20 @@ select app_id, offer, product_id, sum(revenue) as revenue, list_amounts(without_
 from by_currency
 group by app_id, offer, product_id;
 
+-- One row per offer and product, with Tenure's one-time codes that could be redeemed at some time in the window, and
+-- those that it handed out in the window. Apple does not say which code was redeemed, so these stand beside the
+-- redemptions, which also come from custom codes and from codes handed out before.
+create macro code_funnel(as_of, days, env, app) as table
+select app_id, offer, product_id, sum(made) as codes_made, sum(handed_out) as codes_handed_out
+from (
+    select app_id, environment, offer, product_id, codes as made, 0 as handed_out from code_batches
+    where stocked_at <= as_of and least(pacific_midnight(expires_on), deactivated_at) > as_of - to_days(days)
+    union all
+    select app_id, environment, offer, product_id, 0, codes from code_handouts where handed_out_at <= as_of and handed_out_at > as_of - to_days(days)
+)
+where environment = env and (app is null or app_id = app)
+group by all;
+
 -- One row per offer and product. From the event report, conversion is the window rate: it is that of other people than
 -- the redemptions beside it, and there is no revenue.
 create macro top_campaigns(
@@ -108,13 +122,15 @@ parts as (
     select 'event-report' as source, * exclude (lapsed, late_conversions) from event_tallies(or_now(as_of), days, env, app, kind)
     union all by name
     select 'event-report' as source, * from reported
+    union all by name
+    select source, f.* from code_funnel(or_now(as_of), days, env, app) as f, chosen where kind = 'offer_code'
 ),
 campaigns as (
     select
         source, app_id, offer, product_id,
         coalesce(max(redemptions), max(began), 0)::bigint as redemptions,
         coalesce(max(columns('^(eligible|converted)$')), 0)::bigint,
-        max(columns('^(pending|retrying|running|moved|unconfirmed|unpriced)$'))::bigint,
+        max(columns('^(pending|retrying|running|moved|unconfirmed|unpriced|codes_made|codes_handed_out)$'))::bigint,
         max(columns('^(revenue|unconverted)$')),
         (source <> 'event-report' or offer is distinct from '(unattributed)') and bool_and(renews) is not false as has_rate
     from parts
@@ -124,6 +140,8 @@ campaigns as (
 select
     offer,
     product_id,
+    codes_made,
+    codes_handed_out,
     redemptions,
     pending,
     eligible,

@@ -33,6 +33,7 @@ create table store.catalog_offers (
     start_date date,
     end_date date,
     territories varchar,
+    countries varchar,
     eligibilities varchar,
     stacks boolean not null,
     renews boolean not null,

@@ -56,7 +56,8 @@ create or replace view catalog_offers as
 select
     app_id, product_id, try_cast(subscription_apple_id as bigint) as subscription_apple_id, offer_kind, offer, name, apple_id, mode, duration, periods,
     length_of(duration) * least(coalesce(periods, 1), 1000)::integer as length,
-    start_date, end_date, string_split(territories, ' ') as territories, string_split(eligibilities, ' ') as eligibilities,
+    start_date, end_date, string_split(territories, ' ') as territories, string_split(countries, ' ') as countries,
+    string_split(eligibilities, ' ') as eligibilities,
     stacks, renews, active, paid_months, lapsed_months_min, lapsed_months_max, wait_months, listed
 from store.catalog_offers as o join store.catalog_syncs using (app_id, synced_at)
 qualify row_number() over (partition by app_id, product_id, offer_kind, coalesce(offer, apple_id) order by synced_at desc, hash(o)) = 1;
@@ -75,7 +76,8 @@ comment on column catalog_offers.periods is 'How many periods it runs.';
 comment on column catalog_offers.length is 'All of its periods together.';
 comment on column catalog_offers.start_date is 'Its first day, if it has one.';
 comment on column catalog_offers.end_date is 'Its last day, if it has one.';
-comment on column catalog_offers.territories is 'Introductory offers: where these terms apply.';
+comment on column catalog_offers.territories is 'Where an introductory offer applies, or a win-back offer that has not ended, as three-letter codes.';
+comment on column catalog_offers.countries is 'The same as two-letter codes, which Apple''s reports use.';
 comment on column catalog_offers.eligibilities is 'Offer codes: any of NEW, EXISTING and EXPIRED.';
 comment on column catalog_offers.stacks is 'Offer codes: true if the introductory offer comes first.';
 comment on column catalog_offers.renews is 'False if the subscription ends with the offer.';
