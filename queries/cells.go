@@ -27,7 +27,7 @@ func copyRows(rows *sql.Rows, out table.Writer) error {
 	values, targets := make([]any, len(types)), make([]any, len(types))
 	for i, t := range types {
 		typeNames[i], targets[i] = t.DatabaseTypeName(), &values[i]
-		columns[i] = table.Column{Name: t.Name(), Kind: kindOf(typeNames[i])}
+		columns[i] = table.Column{Name: t.Name(), Kind: kindOf(typeNames[i]), Type: typeNames[i]}
 		// A JSON object cannot hold a name twice.
 		for n := 1; slices.ContainsFunc(columns[:i], func(c table.Column) bool { return c.Name == columns[i].Name }); n++ {
 			columns[i].Name = fmt.Sprintf("%s_%d", t.Name(), n)

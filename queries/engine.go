@@ -23,13 +23,14 @@ import (
 //go:embed metrics
 var metrics embed.FS
 
-// concurrentQueries leaves room for the loader however many readers there are.
-const concurrentQueries = 4
+// ownQueries is how many of Tenure's own queries run at once. Analysts' have their own places, and cannot take these.
+const ownQueries = 4
 
 // An Engine runs read-only SQL. It is safe for concurrent use.
 type Engine struct {
-	db    *sql.DB
-	slots chan struct{}
+	db          *sql.DB
+	limits      Limits
+	own, guests chan struct{} // each holds a token for each running query
 	// tableFunctions are the only ones that a query may call.
 	tableFunctions map[string]bool
 }
@@ -39,11 +40,20 @@ type Source interface {
 	Query(ctx context.Context, sql string, out table.Writer) error
 }
 
-// Settings are the parts of the configuration that metrics depend on.
+// SourceFunc makes a function a Source.
+type SourceFunc func(ctx context.Context, sql string, out table.Writer) error
+
+// Query implements Source.
+func (f SourceFunc) Query(ctx context.Context, sql string, out table.Writer) error {
+	return f(ctx, sql, out)
+}
+
+// Settings are the parts of the configuration that queries depend on.
 type Settings struct {
 	Currency   string
 	Apps       []int64
 	EventNames []EventName
+	Limits     Limits
 }
 
 // An EventName says what one of the event report's names means.
@@ -84,7 +94,10 @@ func New(ctx context.Context, db *sql.DB, settings Settings) (*Engine, error) {
 		return nil, err
 	}
 	allowed, err := allowedTableFunctions(ctx, conn)
-	return &Engine{db: db, slots: make(chan struct{}, concurrentQueries), tableFunctions: allowed}, err
+	return &Engine{
+		db: db, limits: settings.Limits, tableFunctions: allowed,
+		own: make(chan struct{}, ownQueries), guests: make(chan struct{}, max(settings.Limits.Concurrent, 1)),
+	}, err
 }
 
 func (s Settings) definitions() string {
@@ -102,22 +115,45 @@ func (s Settings) definitions() string {
 		literal(s.Currency), strings.Join(apps, ", "), strings.Join(names, ", "))
 }
 
-// Query runs one SELECT and writes its result to out. It does not close out.
-func (e *Engine) Query(ctx context.Context, query string, out table.Writer) (err error) {
+// Query runs one SELECT of Tenure's own, with no limit on its time, and writes its result to out. It does not close out.
+func (e *Engine) Query(ctx context.Context, query string, out table.Writer) error {
 	select {
-	case e.slots <- struct{}{}:
-		defer func() { <-e.slots }()
+	case e.own <- struct{}{}:
+		defer func() { <-e.own }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	return e.run(ctx, query, out)
+}
+
+func (e *Engine) run(ctx context.Context, query string, out table.Writer) error {
+	err := e.read(ctx, func(conn *sql.Conn) error {
+		if err := e.guard(ctx, conn, query); err != nil {
+			return err
+		}
+		rows, err := conn.QueryContext(ctx, query)
+		if err != nil {
+			return err
+		}
+		defer rows.Close()
+		return copyRows(rows, out)
+	})
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if cause, ok := errors.AsType[*duckdb.Error](err); ok && cause.Type != duckdb.ErrorTypeFatal && cause.Type != duckdb.ErrorTypeIO {
+		return &QueryError{Message: cause.Msg}
+	}
+	return err
+}
+
+// read gives work a connection that sees the warehouse as of one moment, and cannot change it.
+func (e *Engine) read(ctx context.Context, work func(*sql.Conn) error) error {
 	conn, err := e.db.Conn(ctx)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	if err := e.guard(ctx, conn, query); err != nil {
-		return err
-	}
 	if _, err := conn.ExecContext(ctx, "begin transaction read only"); err != nil {
 		return err
 	}
@@ -126,18 +162,7 @@ func (e *Engine) Query(ctx context.Context, query string, out table.Writer) (err
 			_ = conn.Raw(func(any) error { return driver.ErrBadConn }) // keeps it out of the pool
 		}
 	}()
-	rows, err := conn.QueryContext(ctx, query)
-	if err == nil {
-		defer rows.Close()
-		err = copyRows(rows, out)
-	}
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	if cause, ok := errors.AsType[*duckdb.Error](err); ok && cause.Type != duckdb.ErrorTypeFatal && cause.Type != duckdb.ErrorTypeIO {
-		return &QueryError{Message: cause.Msg}
-	}
-	return err
+	return work(conn)
 }
 
 func literal(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -20,6 +21,11 @@ var harmlessTableFunctions = []string{
 	"duckdb_columns", "duckdb_constraints", "duckdb_functions", "duckdb_keywords", "duckdb_schemas", "duckdb_tables",
 	"duckdb_types", "duckdb_views", "pragma_table_info", "pragma_version", "pg_timezone_names",
 }
+
+// These build a value of any size in one step, which DuckDB neither counts against its memory nor can interrupt.
+var inflatingFunctions = []string{"range", "generate_series", "repeat", "lpad", "rpad", "list_resize", "array_resize", "bitstring"}
+
+const maxInflation = 1_000_000
 
 var readingNodes = []string{"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 
@@ -103,6 +109,29 @@ func (e *Engine) inspectObject(node map[string]any) error {
 		if name, _ := function["function_name"].(string); !e.tableFunctions[strings.ToLower(name)] {
 			return &QueryError{fmt.Sprintf("the table function %q does not exist or is not allowed; queries cannot read files or change settings", name)}
 		}
+		function["function_name"] = "" // it yields rows bit by bit, unlike the scalar function of the same name
+	case kind == "FUNCTION":
+		if name, _ := node["function_name"].(string); slices.Contains(inflatingFunctions, strings.ToLower(name)) && largestNumber(node) > maxInflation {
+			return &QueryError{fmt.Sprintf("%s() would build one value of over a million items; use a smaller number, or the table function range() in FROM", name)}
+		}
 	}
 	return nil
+}
+
+// largestNumber looks at the constants under a node.
+func largestNumber(node any) (largest float64) {
+	switch node := node.(type) {
+	case []any:
+		for _, child := range node {
+			largest = max(largest, largestNumber(child))
+		}
+	case map[string]any:
+		for name, child := range node {
+			if number, err := strconv.ParseFloat(fmt.Sprint(child), 64); err == nil && (name == "value" || name == "text") {
+				largest = max(largest, number)
+			}
+			largest = max(largest, largestNumber(child))
+		}
+	}
+	return largest
 }

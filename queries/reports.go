@@ -24,7 +24,9 @@ type Report struct {
 	Windowed bool
 	Options  []Option
 
-	macro string
+	// A report calls a macro, or is a team's own query. An unscoped macro takes no parameters.
+	macro, query string
+	unscoped     bool
 	// caveats calls a macro of metrics/85_caveats.sql, with $name for each of the report's parameters.
 	caveats string
 }
@@ -50,8 +52,8 @@ type Params struct {
 	Options map[string]string
 }
 
-// FindReport looks a report up by name.
-func FindReport(name string) (Report, error) {
+// FindReport looks a report up by name: among Tenure's, and then among the .sql files in dir, which may be empty.
+func FindReport(name, dir string) (Report, error) {
 	var names []string
 	for _, report := range Reports() {
 		if report.Name == name {
@@ -59,12 +61,25 @@ func FindReport(name string) (Report, error) {
 		}
 		names = append(names, report.Name)
 	}
+	files, err := ReportFiles(dir)
+	if err != nil {
+		return Report{}, err
+	}
+	for _, file := range files {
+		if file.Name == name {
+			return file.Read()
+		}
+		names = append(names, file.Name)
+	}
 	return Report{}, fmt.Errorf("unknown report %q; %s", name, suggest.Cure(name, names))
 }
 
 // SQL checks the parameters and returns the query that gives the report.
 func (r Report) SQL(p Params) (string, error) {
 	arguments, err := r.arguments(p)
+	if r.query != "" {
+		return fill(r.query, arguments), err
+	}
 	var named []string
 	for _, a := range arguments {
 		named = append(named, a.name+" := "+a.value)
@@ -78,17 +93,26 @@ func (r Report) Caveats(ctx context.Context, source Source, p Params) ([]string,
 	if err != nil || r.caveats == "" {
 		return nil, err
 	}
-	var pairs []string
-	for _, a := range arguments {
-		pairs = append(pairs, "$"+a.name, a.value)
-	}
-	return column(ctx, source, "from "+strings.NewReplacer(pairs...).Replace(r.caveats))
+	return column(ctx, source, "from "+fill(r.caveats, arguments))
+}
+
+// HasOption reports whether Params.Options may hold the name.
+func (r Report) HasOption(name string) bool {
+	return slices.ContainsFunc(r.Options, func(o Option) bool { return o.Name == name })
 }
 
 // An argument is a macro's parameter and its value in SQL.
 type argument struct{ name, value string }
 
 func (r Report) arguments(p Params) ([]argument, error) {
+	for name := range p.Options {
+		if !r.HasOption(name) {
+			return nil, fmt.Errorf("the report %s has no option %q; see `tenure report %[1]s --help`", r.Name, name)
+		}
+	}
+	if r.unscoped {
+		return nil, nil
+	}
 	arguments := []argument{{"as_of", timestamp(p.AsOf)}, {"env", literal(string(cmp.Or(p.Environment, apple.Production)))}, {"app", "null"}}
 	if p.AppID != 0 {
 		arguments[2].value = fmt.Sprint(p.AppID)

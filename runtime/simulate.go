@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tenure/tenure/internal/table"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/profile"
 	"github.com/tenure/tenure/runtime/internal/rules"
@@ -83,6 +84,19 @@ func (s *Simulator) Ask(q Question) (skipped []Skip, outcomes []Outcome) {
 		outcomes = append(outcomes, outcomeOf(c))
 	}
 	return skipped, outcomes
+}
+
+// Explain is Ask as a table: a row for each rule passed over, and then the answers.
+func (s *Simulator) Explain(q Question) *table.Result {
+	result := table.NewResult("rule", "matched:bool", "reason", "experiment", "variant", "response_type", "message", "message_id", "offer", "switch_to")
+	skipped, outcomes := s.Ask(q)
+	for _, skip := range skipped {
+		result.Add(skip.Rule, "false", skip.Reason, "", "", "", "", "", "", "")
+	}
+	for _, o := range outcomes {
+		result.Add(o.Rule, fmt.Sprint(o.Rule != ""), o.FallbackReason, o.Experiment, o.Variant, o.ResponseType, o.Message, o.MessageID, o.Offer, o.SwitchTo)
+	}
+	return result
 }
 
 func outcomeOf(c rules.Choice) Outcome {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/demo"
 	"github.com/tenure/tenure/queries"
 )
@@ -28,9 +29,10 @@ var demoResults = []struct{ report, title, columns string }{
 
 func (c *cli) demoCommand() *cobra.Command {
 	var options demo.Options
+	var once bool
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Run Tenure on simulated subscribers and print the results",
+		Short: "Run Tenure on simulated subscribers, print the results and serve the dashboards",
 		Long:  "Demo needs no configuration and calls no outside host. It works in a folder of its own, and replaces only an earlier demo.",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -39,9 +41,15 @@ func (c *cli) demoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return errors.Join(c.printDemo(cmd.Context(), d, options), d.Close())
+			if err = c.printDemo(cmd.Context(), d, options); err == nil && !once && isTerminal(c.stdout) {
+				// The simulation ends at midnight, so today would look like a day on which nobody renewed.
+				c.printf("\nThe dashboards are running. This link signs in; Ctrl-C stops.\n\n  %s&to=%s", d.Server.Link(access.Admin), d.End.AddDate(0, 0, -1).Format(time.DateOnly))
+				<-cmd.Context().Done()
+			}
+			return errors.Join(err, d.Close())
 		},
 	}
+	cmd.Flags().BoolVar(&once, "once", false, "print the results and exit, as a run without a terminal does")
 	cmd.Flags().StringVar(&options.Dir, "dir", "tenure-demo", "the `folder` for the demo's configuration and data")
 	cmd.Flags().Uint64Var(&options.Seed, "seed", 1, "the same seed gives the same subscribers")
 	cmd.Flags().IntVar(&options.Subscribers, "subscribers", 3000, "how many to simulate")
@@ -52,7 +60,7 @@ func (c *cli) printDemo(ctx context.Context, d *demo.Demo, options demo.Options)
 	fmt.Fprintf(c.stdout, "\nSimulated data: %d subscribers, seed %d. None of it comes from Apple.\n", options.Subscribers, options.Seed)
 	c.section("\nBefore they came, Tenure made these in the fake App Store Connect:", d.Created)
 	for _, result := range demoResults {
-		report, err := queries.FindReport(result.report)
+		report, err := queries.FindReport(result.report, "")
 		if err != nil {
 			return err
 		}

@@ -54,6 +54,7 @@ func (c *cli) root() *cobra.Command {
 		c.reportCommand(), c.sqlCommand(), c.hashCommand(), c.retentionCommand(),
 		c.backfillCommand(), c.pollCommand(), c.ratesCommand(), c.originalsCommand(), c.catalogCommand(),
 		c.winbackCommand(), c.codesCommand(), c.doctorCommand(), c.testNotificationCommand(),
+		c.dashboardCommand(), c.scheduleCommand(), c.exportCommand(),
 	)
 	return root
 }

@@ -17,8 +17,12 @@ type progress struct {
 }
 
 func (c *cli) progress() *progress {
-	file, ok := c.stderr.(*os.File)
-	return &progress{out: c.stderr, terminal: ok && term.IsTerminal(int(file.Fd()))}
+	return &progress{out: c.stderr, terminal: isTerminal(c.stderr)}
+}
+
+func isTerminal(out io.Writer) bool {
+	file, ok := out.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
 }
 
 func (p *progress) show(step string, done, total int) {

@@ -1,8 +1,8 @@
 package main
 
 import (
-	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,11 +11,33 @@ import (
 )
 
 func (c *cli) reportCommand() *cobra.Command {
-	var commands []*cobra.Command
-	for _, report := range queries.Reports() {
-		commands = append(commands, c.namedReportCommand(report))
+	cmd := &cobra.Command{
+		Use:   "report NAME",
+		Short: "Print a named report",
+		Long:  "Report prints one of Tenure's reports, or one of your own: a .sql file in reports_dir, by its name without .sql.",
+		Args:  cobra.ArbitraryArgs,
 	}
-	return group("report NAME", "Print a named report", commands...)
+	var names []string
+	for _, report := range queries.Reports() {
+		cmd.AddCommand(c.namedReportCommand(report))
+		names = append(names, report.Name)
+	}
+	flags := addReportFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("`tenure report` needs one of: %s; or the name of a .sql file in reports_dir", strings.Join(names, ", "))
+		}
+		cfg, err := c.config()
+		if err != nil {
+			return err
+		}
+		report, err := queries.FindReport(args[0], cfg.ReportsDir)
+		if err != nil {
+			return err
+		}
+		return c.runReport(cmd, report, flags)
+	}
+	return cmd
 }
 
 type reportFlags struct {
@@ -25,15 +47,22 @@ type reportFlags struct {
 	options                        map[string]*string
 }
 
-func (c *cli) namedReportCommand(report queries.Report) *cobra.Command {
-	cmd := &cobra.Command{Use: report.Name, Short: report.Summary, Args: cobra.NoArgs}
-	flags := reportFlags{
-		asOf:        cmd.Flags().String("as-of", "", "report as things stood at this time; a date means the end of that UTC day (default now)"),
-		days:        cmd.Flags().Int("days", 30, "the length of the window that ends at --as-of"),
-		showSQL:     cmd.Flags().Bool("show-sql", false, "print the query instead of running it"),
-		environment: environmentFlag(cmd), app: appFlag(cmd), format: formatFlag(cmd),
+func asOfFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("as-of", "", "report as things stood at this time; a date means the end of that UTC day (default now)")
+}
+
+func addReportFlags(cmd *cobra.Command) reportFlags {
+	return reportFlags{
+		days:    cmd.Flags().Int("days", 30, "the length of the window that ends at --as-of"),
+		showSQL: cmd.Flags().Bool("show-sql", false, "print the query instead of running it"),
+		asOf:    asOfFlag(cmd), environment: environmentFlag(cmd), app: appFlag(cmd), format: formatFlag(cmd),
 		options: map[string]*string{},
 	}
+}
+
+func (c *cli) namedReportCommand(report queries.Report) *cobra.Command {
+	cmd := &cobra.Command{Use: report.Name, Short: report.Summary, Long: report.Definition().About, Args: cobra.NoArgs}
+	flags := addReportFlags(cmd)
 	cmd.Flags().Lookup("days").Hidden = !report.Windowed
 	for _, option := range report.Options {
 		if option.Choices == nil {
@@ -42,16 +71,15 @@ func (c *cli) namedReportCommand(report queries.Report) *cobra.Command {
 			flags.options[option.Name] = choiceFlag(cmd, option.Name, option.Default, option.Help, option.Choices)
 		}
 	}
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if !report.Windowed && cmd.Flags().Changed("days") {
-			c.warn([]string{"this report has no window, so --days is ignored"})
-		}
-		return c.runReport(cmd.Context(), report, flags)
-	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return c.runReport(cmd, report, flags) }
 	return cmd
 }
 
-func (c *cli) runReport(ctx context.Context, report queries.Report, flags reportFlags) (err error) {
+func (c *cli) runReport(cmd *cobra.Command, report queries.Report, flags reportFlags) (err error) {
+	ctx := cmd.Context()
+	if !report.Windowed && cmd.Flags().Changed("days") {
+		c.warn([]string{"this report has no window, so --days is ignored"})
+	}
 	params := queries.Params{Days: *flags.days, Options: map[string]string{}}
 	for name, value := range flags.options {
 		params.Options[name] = *value
@@ -82,7 +110,7 @@ func (c *cli) runReport(ctx context.Context, report queries.Report, flags report
 		_, err := fmt.Fprintln(c.stdout, sql)
 		return err
 	}
-	if err := c.print(ctx, folder, sql, *flags.format); err != nil {
+	if err := c.print(ctx, folder.Guarded("command"), sql, *flags.format); err != nil {
 		return err
 	}
 	caveats, err := report.Caveats(ctx, folder, params)

@@ -45,15 +45,7 @@ func (c *cli) simulateCommand() *cobra.Command {
 		if *replay {
 			return c.replay(ctx, s, simulator, question.At, *days, *format)
 		}
-		result := table.NewResult("rule", "matched:bool", "reason", "experiment", "variant", "response_type", "message", "message_id", "offer", "switch_to")
-		skipped, outcomes := simulator.Ask(question)
-		for _, skip := range skipped {
-			result.Add(skip.Rule, "false", skip.Reason, "", "", "", "", "", "", "")
-		}
-		for _, o := range outcomes {
-			result.Add(o.Rule, fmt.Sprint(o.Rule != ""), o.FallbackReason, o.Experiment, o.Variant, o.ResponseType, o.Message, o.MessageID, o.Offer, o.SwitchTo)
-		}
-		return result.Print(*format, c.stdout)
+		return simulator.Explain(question).Print(*format, c.stdout)
 	})
 }
 

@@ -32,7 +32,7 @@ func (c *cli) sqlCommand() *cobra.Command {
 			return err
 		}
 		defer folder.Close()
-		return c.print(cmd.Context(), folder, sql, *format)
+		return c.print(cmd.Context(), folder.Guarded("command"), sql, *format)
 	}
 	return cmd
 }

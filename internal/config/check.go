@@ -69,6 +69,7 @@ func (c checker) config(cfg *Config) {
 	}
 	c.rates(&cfg.Rates)
 	c.eventNames(cfg.EventNames)
+	c.readers(cfg)
 }
 
 func (c checker) currency(path yamlfile.Path, code *string) {
@@ -260,13 +261,16 @@ func (c checker) natsURL(value string) {
 }
 
 func (c checker) resolve(path string) string {
-	if path == "" || filepath.IsAbs(path) {
+	if path == "" || filepath.IsAbs(path) || strings.HasPrefix(path, "env:") {
 		return path
 	}
 	return filepath.Join(c.dir, path)
 }
 
 func (c checker) readText(path yamlfile.Path, name string) ([]byte, bool) {
+	if variable, ok := strings.CutPrefix(name, "env:"); ok {
+		return c.readVariable(path, variable)
+	}
 	text, err := textfile.Read(name, maxKeyFile)
 	if err != nil {
 		c.unreadable(path, name, err)

@@ -38,6 +38,19 @@ type Config struct {
 	Codes       Scheduled `yaml:"codes"`
 	Repair      Scheduled `yaml:"repair"`
 	Rates       Rates     `yaml:"rates"`
+
+	// AdminURL is where people reach the admin listener, if not at its own address. AdminHosts are its other names.
+	AdminURL   string             `yaml:"admin_url"`
+	AdminHosts yamlfile.Words           `yaml:"admin_hosts"`
+	ReportsDir string             `yaml:"reports_dir"`
+	SQL        SQL                `yaml:"sql"`
+	Warehouse  Warehouse          `yaml:"warehouse"`
+	Export     Export             `yaml:"export"`
+	Channels   map[string]Channel `yaml:"channels"`
+	SMTP       *SMTP              `yaml:"smtp"`
+	Schedules  []Schedule         `yaml:"schedules"`
+	Alerts     Alerts             `yaml:"alerts"`
+
 	// EventNames says what the event report's names mean where the grammar does not know, or is wrong.
 	EventNames map[string]EventName `yaml:"event_names"`
 	// Simulated makes every result say that it comes from the demo.
@@ -148,6 +161,11 @@ func defaults() Config {
 		Retention:   Scheduled{"@every 15m"},
 		Codes:       Scheduled{"@every 1h"},
 		Rates:       Rates{Schedule: "0 8 * * *"}, // the ECB publishes by then
+		ReportsDir:  "reports",
+		SQL:         SQL{Timeout: 2 * time.Minute, Concurrency: 4},
+		Warehouse:   Warehouse{MemoryLimit: "1GB", SpillLimit: "20GB"},
+		Export:      Export{Schedule: "0 10 * * *"},
+		Alerts:      Alerts{Schedule: "@every 15m"},
 		Apple: Apple{
 			RevocationChecks:   true,
 			MaxRequestAge:      5 * time.Minute,

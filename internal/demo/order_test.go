@@ -60,7 +60,7 @@ func TestShufflingAndRepeatingEventsChangesNothing(t *testing.T) {
 		shuffled := slices.Concat(all, repeated)
 		rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "order"), 0)).Shuffle(len(shuffled), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })
 
-		w, err := warehouse.Open(t.Context(), filepath.Join(t.TempDir(), "warehouse.duckdb"))
+		w, err := warehouse.Open(t.Context(), filepath.Join(t.TempDir(), "warehouse.duckdb"), warehouse.Limits{})
 		testkit.NoError(rt, err)
 		defer w.Close()
 		for batch := range slices.Chunk(shuffled, rapid.IntRange(200, 2000).Draw(rt, "batch size")) {

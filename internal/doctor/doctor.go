@@ -68,6 +68,7 @@ func Examine(ctx context.Context, folder *instance.Instance, apps []config.App, 
 	e := examination{Instance: folder, env: env, report: report}
 	e.check(ctx, "server", e.server)
 	e.check(ctx, "trusted roots", e.roots)
+	e.check(ctx, "scheduled reports", e.schedules)
 	if e.check(ctx, "reports key", e.reportsKey) {
 		e.check(ctx, "reports fresh", e.reportsFresh)
 	}
@@ -91,6 +92,22 @@ func (e examination) roots(context.Context) Finding {
 		return found(Warning, "whoever holds a key under apple.extra_roots can pass for Apple", "remove apple.extra_roots before real use")
 	}
 	return ok("only Apple's")
+}
+
+func (e examination) schedules(ctx context.Context) Finding {
+	list, err := e.Scheduler().List(ctx, time.Now())
+	if err != nil {
+		return unreadable(err)
+	}
+	if len(list.Rows) == 0 {
+		return found(Off, "there are none", "add one under schedules")
+	}
+	for row := range list.Rows {
+		if problem := list.Cell(row, "problem"); problem != "" {
+			return found(Failed, list.Cell(row, "name")+": "+problem, "mend that, and try it with `tenure schedule run "+list.Cell(row, "name")+"`")
+		}
+	}
+	return ok("%d planned", len(e.Config.Schedules))
 }
 
 // askForSales proves a key, its role and the vendor number. An answer about the day itself is success.

@@ -9,17 +9,20 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
+	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/table"
 	"github.com/tenure/tenure/queries"
 )
 
 // A Host is the running server, as the commands that join it see it.
 type Host interface {
-	queries.Source
 	Vitals(ctx context.Context) (Vitals, error)
+	// Link signs in. It is asked of the server, whose tokens may come from its own environment.
+	Link(role access.Role) string
 }
 
 // A frame is one line of a query's answer. The last has Done, so that a broken connection is not taken for the end.
@@ -53,21 +56,19 @@ func (i *Instance) Share(host Host) (stop func(context.Context), err error) {
 	mux.HandleFunc("POST /query", func(w http.ResponseWriter, r *http.Request) {
 		out, last := frameWriter{json.NewEncoder(w)}, frame{Done: true}
 		sql, err := io.ReadAll(io.LimitReader(r.Body, queries.MaxQueryBytes+1))
-		if err == nil {
-			err = host.Query(r.Context(), string(sql), out)
+		if via := r.URL.Query().Get("via"); err == nil && via != "" {
+			err = i.Guarded(via).Query(r.Context(), string(sql), out)
+		} else if err == nil {
+			err = i.Query(r.Context(), string(sql), out)
 		}
 		if err != nil {
 			last.Error = err.Error()
 		}
 		_ = out.Encode(last) // fails only if the command has gone
 	})
-	mux.HandleFunc("GET /vitals", func(w http.ResponseWriter, r *http.Request) {
-		if vitals, err := host.Vitals(r.Context()); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-		} else {
-			_ = json.NewEncoder(w).Encode(vitals) // likewise
-		}
-	})
+	mux.Handle("GET /vitals", answer(func(ctx context.Context, _ string) (Vitals, error) { return host.Vitals(ctx) }))
+	mux.Handle("POST /export", answer(i.Export))
+	mux.Handle("POST /link", answer(func(_ context.Context, role string) (string, error) { return host.Link(access.Role(role)), nil }))
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
 	go func() { _ = server.Serve(listener) }() // it returns when stopped
 	return func(ctx context.Context) {
@@ -75,6 +76,27 @@ func (i *Instance) Share(host Host) (stop func(context.Context), err error) {
 			server.Close()
 		}
 	}, nil
+}
+
+// answer serves a call whose argument is the request's body. remote.ask is its other end.
+func answer[R any](work func(ctx context.Context, argument string) (R, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		argument, _ := io.ReadAll(r.Body) // if the command has gone, so has the context
+		if result, err := work(r.Context(), string(argument)); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		} else {
+			access.WriteJSON(w, http.StatusOK, result)
+		}
+	}
+}
+
+// SignInLink returns a URL that opens the running server's dashboards.
+func (i *Instance) SignInLink(ctx context.Context, role access.Role) (link string, err error) {
+	if !i.Joined() {
+		return "", errors.New("no server is running on " + i.Config.DataDir + "; start `tenure serve` first")
+	}
+	err = i.server.ask(ctx, http.MethodPost, "/link", string(role), &link)
+	return link, err
 }
 
 // remote is the other end of Share.
@@ -103,12 +125,22 @@ func (r *remote) call(ctx context.Context, method, path, body string) (io.ReadCl
 	return response.Body, nil
 }
 
+func (r *remote) ask(ctx context.Context, method, path, argument string, result any) error {
+	body, err := r.call(ctx, method, path, argument)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	return json.NewDecoder(body).Decode(result)
+}
+
 func lostServer(err error) error {
 	return fmt.Errorf("the running server went away (%w); run the command again", err)
 }
 
-func (r *remote) query(ctx context.Context, sql string, out table.Writer) error {
-	body, err := r.call(ctx, http.MethodPost, "/query", sql)
+// query is guarded unless via is empty.
+func (r *remote) query(ctx context.Context, via, sql string, out table.Writer) error {
+	body, err := r.call(ctx, http.MethodPost, "/query?via="+url.QueryEscape(via), sql)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/diskfile"
 	"github.com/tenure/tenure/internal/secret"
@@ -20,6 +22,7 @@ const (
 	manifestFile  = "tenure.json"
 	lockFile      = "tenure.lock"
 	vitalsFile    = "last-run.json"
+	queryLogFile  = "queries.jsonl"
 	natsFolder    = "nats"
 	warehouseFile = "warehouse.duckdb"
 	natsSocket    = "nats.sock"
@@ -93,9 +96,24 @@ func writeManifest(cfg *config.Config, key *secret.Key) error {
 	return createOnce(filepath.Join(cfg.DataDir, manifestFile), string(text))
 }
 
-// Token returns that of a purpose such as "admin": TENURE_ADMIN_TOKEN, or else admin.token in the data folder, which it
-// makes if need be. source says which, for the log.
-func Token(cfg *config.Config, purpose string) (token, source string, err error) {
+// Tokens returns each role's: for the admin, TENURE_ADMIN_TOKEN, or else admin.token in the data folder, which it makes
+// if need be. adminSource says which, for the log.
+func Tokens(cfg *config.Config) (tokens access.Tokens, adminSource string, err error) {
+	tokens = access.Tokens{}
+	for _, role := range access.Roles {
+		token, source, err := readToken(cfg, string(role))
+		if err != nil {
+			return nil, "", err
+		}
+		if other := tokens.RoleOf(token); other != "" {
+			return nil, "", fmt.Errorf("%s holds the same token as that of the role %s, so one could act as the other; give each its own", source, other)
+		}
+		tokens[role], adminSource = token, cmp.Or(adminSource, source)
+	}
+	return tokens, adminSource, nil
+}
+
+func readToken(cfg *config.Config, purpose string) (token, source string, err error) {
 	variable := "TENURE_" + strings.ToUpper(purpose) + "_TOKEN"
 	if token = strings.TrimSpace(os.Getenv(variable)); token != "" {
 		return token, variable, nil

@@ -17,6 +17,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/tenure/tenure/dashboards"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/secret"
@@ -46,9 +47,15 @@ type Instance struct {
 	embedded *stream.Embedded
 
 	// Most commands only write to the stream, so the warehouse is opened by the first read.
-	opening sync.Mutex
-	loader  *pipeline.Loader
-	engine  *queries.Engine
+	opening   sync.Mutex
+	loader    *pipeline.Loader
+	engine    *queries.Engine
+	exportDir string
+
+	logging, exporting sync.Mutex
+
+	// BeforeRead, if set, stores what this process has acknowledged but not yet published.
+	BeforeRead func(context.Context) error
 }
 
 // Open reaches the folder's stream, through its server if one is running.
@@ -128,7 +135,7 @@ func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
 	if i.loader != nil {
 		return i.loader, nil
 	}
-	w, err := warehouse.Open(ctx, filepath.Join(i.Config.DataDir, warehouseFile))
+	w, err := warehouse.Open(ctx, filepath.Join(i.Config.DataDir, warehouseFile), warehouse.Limits{Memory: i.Config.Warehouse.MemoryBytes, Spill: i.Config.Warehouse.SpillBytes})
 	if err != nil {
 		return nil, err
 	}
@@ -142,7 +149,7 @@ func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var group sync.WaitGroup
 	group.Go(func() { loader.Run(running) })
-	i.loader = loader
+	i.loader, i.exportDir = loader, w.ExportDir()
 	i.onClose(func() {
 		stop()
 		group.Wait()
@@ -154,7 +161,10 @@ func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
 }
 
 func querySettings(cfg *config.Config) queries.Settings {
-	settings := queries.Settings{Currency: cfg.Currency}
+	settings := queries.Settings{
+		Currency: cfg.Currency,
+		Limits:   queries.Limits{Time: cfg.SQL.Timeout, Concurrent: cfg.SQL.Concurrency, Memory: cfg.Warehouse.MemoryBytes},
+	}
 	for _, app := range cfg.Apps {
 		settings.Apps = append(settings.Apps, app.ID)
 	}
@@ -164,10 +174,20 @@ func querySettings(cfg *config.Config) queries.Settings {
 	return settings
 }
 
-// Query runs one SELECT. It sees every event that was acknowledged before the call.
+// Query runs one SELECT of Tenure's own. It sees every event that was acknowledged before the call.
 func (i *Instance) Query(ctx context.Context, sql string, out table.Writer) error {
 	if i.Joined() {
-		return i.server.query(ctx, sql, out)
+		return i.server.query(ctx, "", sql, out)
+	}
+	return i.withEngine(ctx, func(engine *queries.Engine) error { return engine.Query(ctx, sql, out) })
+}
+
+// withEngine runs work once the warehouse has every event that was acknowledged before the call.
+func (i *Instance) withEngine(ctx context.Context, work func(*queries.Engine) error) error {
+	if i.BeforeRead != nil {
+		if err := i.BeforeRead(ctx); err != nil {
+			return err
+		}
 	}
 	loader, err := i.Loader(ctx)
 	if err != nil {
@@ -176,12 +196,17 @@ func (i *Instance) Query(ctx context.Context, sql string, out table.Writer) erro
 	if err := loader.CatchUp(ctx); err != nil {
 		return err
 	}
-	return i.engine.Query(ctx, sql, out)
+	return work(i.engine)
 }
 
 // Plane manages an app's retention messages in one environment.
 func (i *Instance) Plane(app config.App, env apple.Environment) *runtime.Plane {
 	return &runtime.Plane{Config: i.Config, App: app, Environment: env, Stream: i.Stream, Key: i.Key}
+}
+
+// Scheduler sends the scheduled reports and alerts.
+func (i *Instance) Scheduler() *dashboards.Scheduler {
+	return &dashboards.Scheduler{Config: i.Config, Stream: i.Stream, Source: i.Guarded("schedule")}
 }
 
 // Close releases the folder.

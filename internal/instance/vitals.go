@@ -32,12 +32,7 @@ func (i *Instance) Vitals(ctx context.Context) (vitals Vitals, err error) {
 		}
 		return vitals, nil
 	}
-	body, err := i.server.call(ctx, http.MethodGet, "/vitals", "")
-	if err != nil {
-		return vitals, err
-	}
-	defer body.Close()
-	err = json.NewDecoder(body).Decode(&vitals)
+	err = i.server.ask(ctx, http.MethodGet, "/vitals", "", &vitals)
 	return vitals, err
 }
 

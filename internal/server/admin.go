@@ -2,105 +2,79 @@ package server
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 	"time"
 
-	"github.com/tenure/tenure/internal/instance"
+	"github.com/tenure/tenure/dashboards"
+	"github.com/tenure/tenure/internal/access"
+	"github.com/tenure/tenure/internal/apple"
+	"github.com/tenure/tenure/internal/config"
+	"github.com/tenure/tenure/internal/sqlapi"
 	"github.com/tenure/tenure/internal/table"
+	"github.com/tenure/tenure/internal/version"
 	"github.com/tenure/tenure/queries"
+	"github.com/tenure/tenure/runtime"
 )
 
-const apiQueryTimeout = time.Minute
-
-// adminRoutes also says where the admin token is.
-func (s *Server) adminRoutes() (_ http.Handler, tokenSource string, err error) {
-	adminToken, tokenSource, adminErr := instance.Token(s.Config, "admin")
-	codesToken, codesSource, codesErr := instance.Token(s.Config, "codes")
-	if err = errors.Join(adminErr, codesErr); err == nil && adminToken == codesToken {
-		err = fmt.Errorf("%s and %s hold the same token, so whoever hands out codes could run SQL; give each its own", tokenSource, codesSource)
+func (s *Server) adminRoutes() http.Handler {
+	via := func(way string) func(access.Role) queries.Source {
+		return func(role access.Role) queries.Source { return s.Guarded(way + " " + string(role)) }
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", s.telemetry.Handler())
-	mux.Handle("POST /api/sql", requireToken("admin", adminToken, s.serveSQL))
-	mux.Handle("POST /api/codes/claim", requireToken("codes", codesToken, s.serveClaim))
-	return mux, tokenSource, err
+	mux.HandleFunc("GET /metrics", s.serveMetrics)
+	mux.Handle("POST /api/codes/claim", s.tokens.Require(s.serveClaim, access.Codes))
+	mux.Handle("POST /api/sql", s.tokens.Require(func(w http.ResponseWriter, r *http.Request) {
+		sqlapi.Serve(w, r, via("api")(s.tokens.Identify(r)))
+	}, access.Admin, access.Analyst))
+	mux.Handle("/", dashboards.New(dashboards.Options{
+		Config: s.Config, Tokens: s.tokens, Source: via("dashboards"), Simulate: s.simulate,
+		ServerStatus: func(ctx context.Context) (*table.Result, error) {
+			vitals, err := s.Vitals(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return s.ServerStatus(ctx, vitals)
+		},
+	}))
+	routes := sqlapi.WithFlight(mux, s.tokens, via("flight"), version.Number())
+	return access.Shield(s.outlastReadTimeout(routes), append([]string{s.Config.AdminListen, s.Config.AdminURL}, s.Config.AdminHosts...)...)
 }
 
-func requireToken(purpose, token string, next http.HandlerFunc) http.HandlerFunc {
-	want := sha256.Sum256([]byte(token))
-	return func(w http.ResponseWriter, r *http.Request) {
-		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if got := sha256.Sum256([]byte(given)); !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeError(w, http.StatusUnauthorized, "send the "+purpose+" token as `Authorization: Bearer <token>`")
-			return
+// outlastReadTimeout gives those who have a token the time that a query may take, since a read deadline ends a request.
+func (s *Server) outlastReadTimeout(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if s.tokens.Identify(r).Reads() {
+			_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // fails only if the client has gone
 		}
-		next(w, r)
-	}
+		next.ServeHTTP(w, r)
+	})
 }
 
-func (s *Server) serveSQL(w http.ResponseWriter, r *http.Request) {
-	var request struct {
-		SQL string `json:"sql"`
-	}
-	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 2*queries.MaxQueryBytes)).Decode(&request); err != nil || request.SQL == "" {
-		writeError(w, http.StatusBadRequest, `send JSON of the form {"sql": "SELECT …"}, with at most 256 KiB of SQL`)
+// serveMetrics needs no token for the counts of the server's own work, which say nothing of offers or subscribers.
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	if r.Header.Get("Authorization") == "" {
+		s.telemetry.Handler(false).ServeHTTP(w, r)
 		return
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), apiQueryTimeout)
-	defer cancel()
-	// The read deadline would cancel a long query, and a client that stops reading must not hold its place for ever.
-	control := http.NewResponseController(w)
-	err := errors.Join(control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Now().Add(apiQueryTimeout+readTimeout)))
-	body := &startedWriter{ResponseWriter: w}
-	out, _ := table.NewPrinter("json", body) // fails only for an unknown format
-	w.Header().Set("Content-Type", "application/json")
-	if err == nil {
-		err = s.Query(ctx, request.SQL, out)
+	s.tokens.Require(s.telemetry.Handler(true).ServeHTTP, access.Admin, access.Analyst)(w, r)
+}
+
+func (s *Server) simulate(ctx context.Context, app config.App, env apple.Environment, q dashboards.Question) (*table.Result, error) {
+	simulator, err := s.Plane(app, env).Simulator(ctx, nil)
+	if err != nil {
+		return nil, err
 	}
-	if err == nil {
-		err = out.Close()
+	return simulator.Explain(runtime.Question{ProductID: q.Product, Locale: q.Locale, Subscriber: q.Subscriber, At: time.Now()}), nil
+}
+
+// Link implements instance.Host.
+func (s *Server) Link(role access.Role) string { return s.tokens.Link(s.reachableURL(), role) }
+
+// reachableURL is where a browser finds the admin listener.
+func (s *Server) reachableURL() string {
+	if s.Config.AdminURL != "" {
+		return s.Config.AdminURL
 	}
-	switch _, refused := errors.AsType[*queries.QueryError](err); {
-	case err == nil:
-	case body.started:
-		panic(http.ErrAbortHandler) // breaks the connection, so that half a result does not look whole
-	case refused:
-		writeError(w, http.StatusBadRequest, err.Error())
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
-		writeError(w, http.StatusRequestTimeout, "the query ran for over a minute; narrow it, or run it with `tenure sql`, which has no limit")
-	default:
-		writeError(w, http.StatusServiceUnavailable, err.Error())
-	}
-}
-
-type startedWriter struct {
-	http.ResponseWriter
-	started bool
-}
-
-func (w *startedWriter) Write(p []byte) (int, error) {
-	w.started = true
-	return w.ResponseWriter.Write(p)
-}
-
-func writeError(w http.ResponseWriter, status int, message string) {
-	writeJSON(w, status, struct {
-		Error string `json:"error"`
-	}{message})
-}
-
-func writeJSON[B any](w http.ResponseWriter, status int, body B) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false) // so that a redeem URL can be copied from curl's output
-	_ = encoder.Encode(body)     // fails only if the client has gone
+	return strings.NewReplacer("[::]", "localhost", "0.0.0.0", "localhost").Replace(s.AdminURL)
 }

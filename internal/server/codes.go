@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/pipeline/event"
@@ -46,13 +47,13 @@ func (s *Server) serveClaim(w http.ResponseWriter, r *http.Request) {
 	switch refusal, refused := errors.AsType[*codes.Refusal](err); {
 	case refused:
 		s.telemetry.Claims.WithLabelValues(refusal.Reason).Inc()
-		writeJSON(w, cmp.Or(refusalStatus[refusal.Reason], http.StatusUnprocessableEntity), refusal)
+		access.WriteJSON(w, cmp.Or(refusalStatus[refusal.Reason], http.StatusUnprocessableEntity), refusal)
 	case err != nil:
 		s.telemetry.Claims.WithLabelValues("unavailable").Inc()
-		writeJSON(w, http.StatusServiceUnavailable, codes.Refusal{Reason: "unavailable", Text: err.Error() + "; it is safe to ask again"})
+		access.WriteJSON(w, http.StatusServiceUnavailable, codes.Refusal{Reason: "unavailable", Text: err.Error() + "; it is safe to ask again"})
 	default:
 		s.telemetry.Claims.WithLabelValues("granted").Inc()
-		writeJSON(w, http.StatusOK, grant)
+		access.WriteJSON(w, http.StatusOK, grant)
 	}
 }
 

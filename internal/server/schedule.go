@@ -34,6 +34,9 @@ func (s *Server) scheduledJobs() []job {
 		{"sync the catalog", cfg.Catalog.Schedule, cfg.Connect != nil, s.syncCatalog},
 		{"check retention", cfg.Retention.Schedule, true, s.checkRetention},
 		{"check the stock of codes", cfg.Codes.Schedule, true, s.checkStock},
+		{"export", cfg.Export.Schedule, cfg.Export.Dir != "", s.export},
+		{"send reports", "@every 10s", len(cfg.Schedules) > 0, func(ctx context.Context) error { return s.Scheduler().Tick(ctx, time.Now()) }},
+		{"send alerts", cfg.Alerts.Schedule, len(cfg.Alerts.To) > 0, func(ctx context.Context) error { return s.Scheduler().Alert(ctx, time.Now()) }},
 		{"save counts", "@every 1m", true, func(context.Context) error { return s.SaveVitals(s.started, s.telemetry.Refusals()) }},
 	}
 	if cfg.Connect != nil {
@@ -87,6 +90,14 @@ func (s *Server) fetchReports(ctx context.Context) error {
 		s.log.Warn(warning)
 	}
 	s.log.Info("fetched reports", "states", fetched.States, "restated", fetched.Restated)
+	return err
+}
+
+func (s *Server) export(ctx context.Context) error {
+	export, err := s.Export(ctx, s.Config.Export.Dir)
+	if err == nil {
+		s.log.Info("exported", "views", len(export.Views), "dir", s.Config.Export.Dir)
+	}
 	return err
 }
 

@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/ingest"
+	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/instance"
-	"github.com/tenure/tenure/internal/table"
 	"github.com/tenure/tenure/internal/telemetry"
 	"github.com/tenure/tenure/pipeline"
 	"github.com/tenure/tenure/pipeline/event"
@@ -40,6 +40,7 @@ type Server struct {
 
 	log       *slog.Logger
 	started   time.Time
+	tokens    access.Tokens
 	telemetry *telemetry.Telemetry
 	verifier  *apple.Verifier
 	forwarder *ingest.Forwarder
@@ -92,6 +93,7 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 	if s.runtime, err = runtime.New(ctx, s.Config, s.Stream, s.Key, s.verifier, s.telemetry); err != nil {
 		return err
 	}
+	s.BeforeRead = s.runtime.Flush
 	s.jobs.Go(func() { s.runtime.Run(jobs) })
 	s.jobs.Go(func() {
 		stream.Persist(jobs, s.log, "keep profiles", func(ctx context.Context) error { return profile.Keep(ctx, s.Stream) })
@@ -103,8 +105,8 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 		return math.NaN()
 	})
 	s.openDesks()
-	admin, tokenSource, err := s.adminRoutes()
-	if err != nil {
+	var tokenSource string
+	if s.tokens, tokenSource, err = instance.Tokens(s.Config); err != nil {
 		return err
 	}
 	stopSharing, err := s.Share(s)
@@ -112,7 +114,7 @@ func (s *Server) start(ctx, jobs context.Context) (err error) {
 		return err
 	}
 	s.listeners = append(s.listeners, stopSharing)
-	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, admin); err != nil {
+	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, s.adminRoutes()); err != nil {
 		return err
 	}
 	if s.URL, err = s.listen("listen", s.Config.Listen, s.appleRoutes()); err != nil {
@@ -146,6 +148,11 @@ func (s *Server) listen(setting, address string, handler http.Handler) (url stri
 		Handler: handler, ReadHeaderTimeout: readTimeout / 3, ReadTimeout: readTimeout, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 32 << 10, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 	}
+	if setting == "admin_listen" { // Flight SQL is gRPC, which needs HTTP/2
+		server.Protocols = &http.Protocols{}
+		server.Protocols.SetHTTP1(true)
+		server.Protocols.SetUnencryptedHTTP2(true)
+	}
 	go func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			s.failed <- fmt.Errorf("%s: %w", setting, err)
@@ -157,14 +164,6 @@ func (s *Server) listen(setting, address string, handler http.Handler) (url stri
 		}
 	})
 	return "http://" + listener.Addr().String(), nil
-}
-
-// Query is the instance's, and also sees the decision behind every answer already given.
-func (s *Server) Query(ctx context.Context, sql string, out table.Writer) error {
-	if err := s.runtime.Flush(ctx); err != nil {
-		return err
-	}
-	return s.Instance.Query(ctx, sql, out)
 }
 
 // Vitals implements instance.Host.

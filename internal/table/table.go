@@ -24,12 +24,15 @@ const (
 	JSON    Kind = "json"
 )
 
-func (k Kind) numeric() bool { return k == Integer || k == Decimal || k == Float }
+// Numeric reports whether the cells are numbers.
+func (k Kind) Numeric() bool { return k == Integer || k == Decimal || k == Float }
 
 // A Column is a name and a kind.
 type Column struct {
 	Name string `json:"name"`
 	Kind Kind   `json:"kind"`
+	// Type is DuckDB's name for it, if the column comes from a query.
+	Type string `json:"type,omitempty"`
 }
 
 // A Row holds each value as exact text, and nil for NULL.
@@ -104,7 +107,7 @@ func NewResult(columns ...string) *Result {
 	r := &Result{}
 	for _, column := range columns {
 		name, kind, _ := strings.Cut(column, ":")
-		r.Columns = append(r.Columns, Column{name, cmp.Or(Kind(kind), Text)})
+		r.Columns = append(r.Columns, Column{Name: name, Kind: cmp.Or(Kind(kind), Text)})
 	}
 	return r
 }
@@ -136,16 +139,27 @@ func (r *Result) Select(names ...string) *Result {
 // Print writes the whole result in a format.
 func (r *Result) Print(format string, out io.Writer) error {
 	printer, err := NewPrinter(format, out)
-	if err == nil {
-		err = printer.Header(r.Columns)
-	}
-	for i := 0; i < len(r.Rows) && err == nil; i++ {
-		err = printer.Row(r.Rows[i])
-	}
 	if err != nil {
 		return err
 	}
+	return r.Send(printer)
+}
+
+// Send gives the whole result to a printer, and closes that.
+func (r *Result) Send(printer Printer) error {
+	if err := r.Copy(printer); err != nil {
+		return err
+	}
 	return printer.Close()
+}
+
+// Copy gives the whole result to a writer.
+func (r *Result) Copy(out Writer) error {
+	err := out.Header(r.Columns)
+	for i := 0; i < len(r.Rows) && err == nil; i++ {
+		err = out.Row(r.Rows[i])
+	}
+	return err
 }
 
 // Header implements Writer.

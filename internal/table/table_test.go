@@ -28,7 +28,7 @@ func format(t *testing.T, name string) func(*strings.Builder) Printer {
 }
 
 func TestTextStaysTextAndNumbersStayNumbers(t *testing.T) {
-	columns := []Column{{"offer", Text}, {"revenue", Decimal}, {"rate", Float}}
+	columns := []Column{{Name: "offer", Kind: Text}, {Name: "revenue", Kind: Decimal}, {Name: "rate", Kind: Float}}
 	rows := []Row{{new("=1+1"), new("-9.9"), new("0.5")}, {new("a\n\x1b[2J"), nil, new("NaN")}, {new("12"), new("3"), new("1e-07")}}
 	for name, want := range map[string]string{
 		"csv": "offer,revenue,rate\n'=1+1,-9.9,0.5\n\"a\n\x1b[2J\",,NaN\n12,3,1e-07\n",
@@ -50,7 +50,7 @@ a\n\x1b[2J        -      NaN
 }
 
 func TestNothingIsStillAResult(t *testing.T) {
-	columns := []Column{{"a", Text}}
+	columns := []Column{{Name: "a", Kind: Text}}
 	testkit.Equal(t, "json", render(t, format(t, "json"), columns), "[]\n")
 	testkit.Equal(t, "table", render(t, format(t, "table"), columns), "a\n-\n(no rows)\n")
 	testkit.Equal(t, "a row of one NULL", render(t, format(t, "csv"), columns, Row{nil}), "a\n\"\"\n")
@@ -58,7 +58,7 @@ func TestNothingIsStillAResult(t *testing.T) {
 
 func TestOnlyATerminalFoldsAndCuts(t *testing.T) {
 	terminal := func(out *strings.Builder) Printer { return &textPrinter{out: out, width: 20} }
-	columns, row := []Column{{"name", Text}, {"redemptions", Integer}, {"converted", Integer}}, Row{new("x"), new("1"), new("2")}
+	columns, row := []Column{{Name: "name", Kind: Text}, {Name: "redemptions", Kind: Integer}, {Name: "converted", Kind: Integer}}, Row{new("x"), new("1"), new("2")}
 	testkit.Equal(t, "folded", render(t, terminal, columns, row),
 		"name  redemptions\n----  -----------\nx               1\n\nname  converted\n----  ---------\nx             2\n")
 	many := make([]Row, terminalRows+5)

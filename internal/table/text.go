@@ -112,7 +112,7 @@ func (p *textPrinter) fold(widths []int) [][]int {
 func (p *textPrinter) align(line []string, block, widths []int) string {
 	cells := make([]string, len(block))
 	for n, i := range block {
-		if p.columns[i].Kind.numeric() {
+		if p.columns[i].Kind.Numeric() {
 			cells[n] = runewidth.FillLeft(line[i], widths[i])
 		} else {
 			cells[n] = runewidth.FillRight(line[i], widths[i])

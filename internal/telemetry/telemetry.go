@@ -37,7 +37,8 @@ type Telemetry struct {
 	Claims         *prometheus.CounterVec // by result
 	CodesAvailable *prometheus.GaugeVec   // by app, environment, product and offer
 
-	registry *prometheus.Registry
+	// private holds the metrics that name offers.
+	registry, private *prometheus.Registry
 	refusals *prometheus.CounterVec
 
 	mu      sync.Mutex
@@ -55,12 +56,13 @@ type Refused struct {
 
 // New starts all counts at zero.
 func New(log *slog.Logger) *Telemetry {
-	registry := prometheus.NewRegistry()
+	registry, private := prometheus.NewRegistry(), prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	define := promauto.With(registry)
 	return &Telemetry{
 		Log:      log,
 		registry: registry,
+		private: private,
 		refusals: define.NewCounterVec(prometheus.CounterOpts{
 			Name: "tenure_requests_refused_total", Help: "Requests that were not accepted.",
 		}, []string{"source", "reason"}),
@@ -86,7 +88,7 @@ func New(log *slog.Logger) *Telemetry {
 		Claims: define.NewCounterVec(prometheus.CounterOpts{
 			Name: "tenure_code_claims_total", Help: "Requests for a one-time code: granted, or the reason for the refusal.",
 		}, []string{"result"}),
-		CodesAvailable: define.NewGaugeVec(prometheus.GaugeOpts{
+		CodesAvailable: promauto.With(private).NewGaugeVec(prometheus.GaugeOpts{
 			Name: "tenure_codes_available", Help: "One-time codes that can still be handed out, at the last check.",
 		}, []string{"app", "environment", "product", "offer"}),
 		DroppedDecisions: define.NewCounter(prometheus.CounterOpts{
@@ -100,8 +102,11 @@ func (t *Telemetry) Gauge(name, help string, read func() float64) {
 	promauto.With(t.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read)
 }
 
-// Handler serves the metrics.
-func (t *Telemetry) Handler() http.Handler {
+// Handler serves the metrics, with or without those that name offers.
+func (t *Telemetry) Handler(withPrivate bool) http.Handler {
+	if withPrivate {
+		return promhttp.HandlerFor(prometheus.Gatherers{t.registry, t.private}, promhttp.HandlerOpts{})
+	}
 	return promhttp.HandlerFor(t.registry, promhttp.HandlerOpts{})
 }
 

@@ -166,7 +166,7 @@ func (s *Site) Expect(sql string, rows ...string) {
 // Report returns a named report's query, in brackets, to select from.
 func Report(t testing.TB, name string, params queries.Params) string {
 	t.Helper()
-	report, err := queries.FindReport(name)
+	report, err := queries.FindReport(name, "")
 	testkit.NoError(t, err)
 	sql, err := report.SQL(params)
 	testkit.NoError(t, err)
@@ -176,7 +176,7 @@ func Report(t testing.TB, name string, params queries.Params) string {
 // Caveats returns a named report's warnings, a line each.
 func Caveats(t testing.TB, source queries.Source, name string, params queries.Params) string {
 	t.Helper()
-	report, err := queries.FindReport(name)
+	report, err := queries.FindReport(name, "")
 	testkit.NoError(t, err)
 	caveats, err := report.Caveats(t.Context(), source, params)
 	testkit.NoError(t, err)

@@ -27,6 +27,8 @@ const (
 	PerformanceTestPrefix = "tenure.v1.performance-test."
 	// CheckpointPrefix is followed by the app id, the environment and the job.
 	CheckpointPrefix = "tenure.v1.checkpoint."
+	// DeliveryPrefix is followed by the schedule and the channel.
+	DeliveryPrefix = "tenure.v1.delivery."
 	// These are followed by the app id and the environment.
 	CodesPrefix    = "tenure.v1.codes."
 	ReviewPrefix   = "tenure.v1.review."

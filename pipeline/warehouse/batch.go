@@ -52,6 +52,8 @@ func (b *batch) add(e entry) error {
 		return decode(e.body, b.addCheckpoint)
 	case under(event.CodesPrefix):
 		return decode(e.body, b.addCodeEntry)
+	case under(event.DeliveryPrefix):
+		return decode(e.body, b.addDelivery)
 	case under(event.CatalogPrefix):
 		return decode(e.body, b.addCatalogEntry)
 	case under(event.ReviewPrefix), under(event.PerformanceTestPrefix):

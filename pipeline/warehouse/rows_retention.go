@@ -33,11 +33,20 @@ func (b *batch) addDecision(d *event.Decision) error {
 	return nil
 }
 
-// addSnapshot keeps what the experiment report needs: each variant's weight and role.
+// addSnapshot keeps a summary, and what the experiment report needs: each variant's weight and role.
 func (b *batch) addSnapshot(s *event.Snapshot) error {
 	if err := cmp.Or(checkScope(s.Scope), checkTimes(s.PublishedAt)); err != nil {
 		return err
 	}
+	summary := b.table("snapshots")
+	summary.scope(s.Scope)
+	summary.eventTime("published_at", s.PublishedAt)
+	summary.number("snapshot", s.Number)
+	summary.text("note", s.Note)
+	summary.ordinal("restores", s.Restores)
+	summary.number("rules", int64(len(s.Rules)))
+	summary.number("messages", int64(len(s.Messages)))
+	summary.endRow()
 	for _, rule := range s.Rules {
 		if rule.Experiment == nil {
 			continue

@@ -20,10 +20,13 @@ type Warehouse struct {
 	writer *sql.Conn
 }
 
+// Limits bound what DuckDB uses, in bytes. Zero leaves its own default.
+type Limits struct{ Memory, Spill uint64 }
+
 // Open opens or creates the file and brings its schema up to date.
 //
 // The file is attached to an in-memory database, because DuckDB can only expose an Arrow record as a view there.
-func Open(ctx context.Context, path string) (*Warehouse, error) {
+func Open(ctx context.Context, path string, limits Limits) (*Warehouse, error) {
 	var attached atomic.Bool
 	connector, err := duckdb.NewConnector("?autoinstall_known_extensions=false&autoload_known_extensions=false",
 		func(conn driver.ExecerContext) error {
@@ -37,24 +40,32 @@ func Open(ctx context.Context, path string) (*Warehouse, error) {
 		return nil, fmt.Errorf("start DuckDB: %w", err)
 	}
 	w := &Warehouse{path: path, db: sql.OpenDB(connector)}
-	if err := w.prepare(ctx); err != nil {
+	if err := w.prepare(ctx, limits); err != nil {
 		return nil, errors.Join(err, w.Close())
 	}
 	attached.Store(true)
 	return w, nil
 }
 
-func (w *Warehouse) prepare(ctx context.Context) (err error) {
+func (w *Warehouse) prepare(ctx context.Context, limits Limits) (err error) {
 	if w.writer, err = w.db.Conn(ctx); err != nil {
 		return err
+	}
+	var settings string
+	for name, bytes := range map[string]uint64{"memory_limit": limits.Memory, "max_temp_directory_size": limits.Spill} {
+		if bytes > 0 {
+			settings += fmt.Sprintf("set %s = '%dB';", name, bytes)
+		}
 	}
 	_, err = w.writer.ExecContext(ctx, fmt.Sprintf(`
 		set global timezone = 'UTC';
 		set temp_directory = %s;
+		%s
 		attach %s as warehouse;
+		set allowed_directories = [%s];
 		set enable_external_access = false;
 		set lock_configuration = true;
-		use warehouse`, quote(w.path+".tmp"), quote(w.path)))
+		use warehouse`, quote(w.path+".tmp"), settings, quote(w.path), quote(w.ExportDir())))
 	if err != nil {
 		return fmt.Errorf("open the warehouse: %w; if another program has %s open, close it; if the file is damaged, delete it and Tenure rebuilds it from the stream",
 			err, w.path)
@@ -71,6 +82,9 @@ func (w *Warehouse) prepare(ctx context.Context) (err error) {
 
 // DB is for reading. Its connections find the views by their plain names, and whatever is defined in `memory`.
 func (w *Warehouse) DB() *sql.DB { return w.db }
+
+// ExportDir is the only folder that SQL can write files to.
+func (w *Warehouse) ExportDir() string { return w.path + ".export" }
 
 // Close checkpoints and releases the file.
 func (w *Warehouse) Close() error {

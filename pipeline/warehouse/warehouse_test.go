@@ -19,7 +19,7 @@ var update = flag.Bool("update", false, "write docs/schema.md")
 
 func open(t testing.TB, path string) *Warehouse {
 	t.Helper()
-	w, err := Open(t.Context(), path)
+	w, err := Open(t.Context(), path, Limits{})
 	testkit.NoError(t, err)
 	t.Cleanup(func() { w.Close() })
 	return w
@@ -103,7 +103,7 @@ func TestEveryEarlierSchemaMigratesWithItsData(t *testing.T) {
 		testkit.NoError(t, err)
 		testkit.NoError(t, builder.Close())
 		if version > len(migrations) {
-			_, err := Open(t.Context(), path)
+			_, err := Open(t.Context(), path, Limits{})
 			testkit.ErrorSays(t, err, "upgrade Tenure")
 			continue
 		}

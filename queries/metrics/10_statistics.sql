@@ -59,3 +59,6 @@ create macro welch_margin(variance1, n1, variance0, n0, comparisons) as
         sqrt(variance1 / n1 + variance0 / n0) * t_quantile(1 - level_for(comparisons) / 2,
             greatest(1, pow(variance1 / n1 + variance0 / n0, 2) / (pow(variance1 / n1, 2) / (n1 - 1) + pow(variance0 / n0, 2) / (n0 - 1))))
     end;
+
+-- A log-log limit of a Kaplan-Meier estimate, from Greenwood's sum: side is -1 for the lower, 1 for the upper.
+create macro survival_limit(s, g, side) as case when s > 0 and s < 1 then pow(s, exp(-side * z_quantile(0.975) * sqrt(g) / abs(ln(s)))) end;

@@ -3,6 +3,8 @@
 -- A report's as_of is NULL for now. DuckDB works a default out once, so now() there would be when the server started.
 create macro or_now(t) as coalesce(t::timestamp, now()::timestamp);
 
+create macro iso_time(t) as strftime(t, '%Y-%m-%dT%H:%M:%SZ');
+
 -- One row per paid or free period of a subscription. Family members' copies and one-time purchases are left out.
 create macro periods(as_of, env, app) as table
 select
@@ -45,6 +47,9 @@ word as (
         p.place,
         bool_or(s.status in ('expired', 'revoked')) filter (where s.signed_at > p.purchased_at) as expired,
         bool_or(s.status in ('billing_retry', 'grace_period')) filter (where s.signed_at > p.purchased_at) as failed,
+        max(s.grace_ends_at) filter (where s.status = 'grace_period' and s.grace_ends_at > p.ends_at) as grace_ends_at,
+        min(s.signed_at) filter (where s.status in ('expired', 'revoked') and s.signed_at > p.purchased_at) as expired_at,
+        bool_or(s.status = 'expired' and s.expiration_intent = 2) filter (where s.signed_at > p.purchased_at) as gave_up,
         arg_max(s.status, s.sequence) as last_status,
         not arg_max(s.bills_again, s.sequence) as cancelled
     from linked as p
@@ -56,7 +61,14 @@ word as (
     group by all
 )
 select
-    p.* exclude (next_reason, next_recovered, cut_short, seamless),
+    p.* exclude (next_reason, next_recovered, seamless),
+    coalesce(w.failed or w.gave_up or next_recovered, false) as billing_failed,
+    -- Access goes on through grace, and through a gap of under a day.
+    case
+        when seamless then next_purchased_at
+        when cut_short or w.grace_ends_at is null then ends_at
+        else greatest(ends_at, least(w.grace_ends_at, w.expired_at, next_purchased_at))
+    end as access_ends_at,
     case
         when ends_at is null or ends_at > as_of then null
         when seamless then 'continued'

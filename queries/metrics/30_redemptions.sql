@@ -21,6 +21,7 @@ runs as (
         offer,
         run,
         arg_min(product_id, place) as product_id,
+        arg_min_null(storefront, place) as storefront,
         min(place) as first_place,
         min(purchased_at) as began_at,
         arg_max_null(ends_at, place) as ends_at,

@@ -60,7 +60,9 @@ from designed
 full join counted using (app_id, experiment, segment, variant)
 left join left_out using (app_id, experiment, segment, variant);
 
--- One row per experiment and variant, over the experiment's whole run. split adds a row for each product or locale.
+-- Each variant over its experiment's whole run. A subscriber is retained if, at the horizon after the first request,
+-- they have access and have not turned renewal off. Lift is the difference from the control. Its interval stays valid
+-- however often you look, and there is a verdict once it leaves out zero.
 create macro experiments(as_of := null, horizon := 30, env := 'Production', app := null, split := 'variant') as table
 with beside_control as (
     select

@@ -1,4 +1,4 @@
--- Realtime requests in the window: one row per kind of answer, per rule and answer, per UTC day, or one in all.
+-- Realtime requests in the window, by kind of answer, by rule or by UTC day. An experiment's control gets the fallback.
 -- Latency is time inside Tenure; Apple's 700 ms also covers the network.
 create macro decision_summary(as_of := null, days := 30, env := 'Production', app := null, split := 'answer') as table
 with keyed as (
@@ -30,3 +30,11 @@ select
 from keyed
 group by day, rule, variant, answer, reason, app_id
 order by app_id, day, requests desc, rule, variant, answer, reason;
+
+-- The retention snapshots, the one in force first, with the requests that each has answered.
+create macro snapshot_history(as_of := null, env := 'Production', app := null) as table
+select snapshot, published_at, snapshot = max(snapshot) over (partition by app_id) as in_force, note, restores, rules, messages, coalesce(requests, 0) as requests, app_id
+from snapshots
+left join (select app_id, environment, snapshot, count(*) as requests from decisions where requested_at <= or_now(as_of) group by 1, 2, 3) using (app_id, environment, snapshot)
+where published_at <= or_now(as_of) and environment = env and (app is null or app_id = app)
+order by app_id, snapshot desc;

@@ -1,4 +1,6 @@
--- One row per offer and product, or one in all, over redemptions that ended in the window.
+-- Of the redemptions that ended in the window, those that went on to the standard price, out of those that converted,
+-- lapsed or are in billing retry. The limits are a 95% Wilson interval. A new pay-as-you-go offer reads low, since its
+-- leavers end first.
 create macro offer_conversion(
     as_of := null, days := 30, env := 'Production', app := null, kind := 'offer_code', split := 'offer', origin := 'auto'
 ) as table

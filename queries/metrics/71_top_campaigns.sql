@@ -99,7 +99,9 @@ from (
 where environment = env and (app is null or app_id = app)
 group by all;
 
--- One row per offer and product. From the event report, conversion is the window rate: it is that of other people than
+-- The redemptions that began in the window, by offer and product, and all that those subscribers have paid since, less
+-- refunds. A redemption is pending until the offer's full length has passed. Codes made and handed out are Tenure's
+-- one-time codes, while redemptions count every code. From the event report, conversion is that of other people than
 -- the redemptions beside it, and there is no revenue.
 create macro top_campaigns(
     as_of := null, days := 30, env := 'Production', app := null, kind := 'offer_code', sort := 'redemptions', origin := 'auto'

@@ -7,7 +7,7 @@ where report_date = (select max(report_date) from report_days where report = 'wi
 create macro rule_reaches(tenure, lapsed, since_offer, paid_months, lapsed_min, lapsed_max, wait_months) as
     tenure >= paid_months and lapsed between lapsed_min and lapsed_max and coalesce(since_offer >= wait_months, true);
 
--- One row per product and territory, with the lapsed customers that a rule would reach.
+-- The lapsed customers that a rule would reach, by product, from the latest eligibility report. It is a lower bound.
 create macro win_back_audience(as_of := null, env := 'Production', app := null, paid := 1, lapsed_from := 1, lapsed_to := 24, wait := 0, split := 'product') as table
 select
     product_id,
@@ -20,8 +20,8 @@ from lapsed_customers(or_now(as_of), env, app)
 group by all
 order by audience desc, product_id, territory, app_id;
 
--- One row per win-back offer that is in the catalog or was redeemed in the window. Its figures are those of
--- top_campaigns, and its audience is whom its own rule reaches in its own territories.
+-- Each win-back offer that is in the catalog or was redeemed in the window, with the figures of top_campaigns. Its
+-- audience is the lapsed customers whom its rule reaches in its territories, and is a lower bound.
 create macro win_back(as_of := null, days := 30, env := 'Production', app := null, origin := 'auto') as table
 with offered as (
     select app_id, product_id, offer, name, listed, start_date, end_date, countries, territories, paid_months, lapsed_months_min, lapsed_months_max, wait_months

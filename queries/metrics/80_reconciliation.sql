@@ -88,7 +88,8 @@ from lines
 where day between first_on and last_on and measure is not null
 group by all;
 
--- One row per Pacific day, product and measure that either side has. difference is notifications less reports.
+-- What notifications count beside what Apple's reports count, by Pacific day, product and measure. The difference is
+-- notifications less reports.
 create macro reconciliation(as_of := null, days := 30, env := 'Production', app := null, shown := 'all') as table
 -- A day more on each side shows what merely fell on the other side of midnight.
 with sides as materialized (

@@ -91,3 +91,23 @@ select case
     else 'these are lower bounds as of ' || counted_on || ', since Apple leaves out groups of under 5'
 end as caveat
 from (select max(report_date) as counted_on from lapsed_customers(as_of, env, app));
+
+-- For the reports over time, which count from notifications alone.
+create macro series_caveats(as_of, days, env, app) as table
+with known as (
+    from payments(as_of, env, app)
+)
+from notification_caveats(as_of, days, env, app)
+union all
+select format('{} subscribers began before the first of their transactions that Tenure has, so they are missing until then, count as new then, and are in no cohort; '
+    || '`tenure backfill --ids` reads whole histories', count(*))
+from known where place = 1 and not is_true_start(purchased_at, first_purchased_at, reason) having count(*) > 0
+union all
+select format('{} payments have no price or no exchange rate, and are left out of amounts; see `tenure status`', count(*))
+from known where is_payment(price, offer_mode) and (price is null or fx is null) and ends_at >= first_day(as_of, days) having count(*) > 0;
+
+create macro proceeds_caveats(as_of, days, env, app) as table
+from report_caveats(as_of, days, env, app, 'sales')
+union all
+select 'nothing says which app these products belong to, so they count only without --app: ' || string_agg(distinct sku, ', ' order by sku) || '; sync the catalog'
+from sales_report where app_id is null and product_type_identifier like 'IAY%' and report_date between first_day(as_of, days) and as_of::date having count(*) > 0;

@@ -1,6 +1,4 @@
-create macro iso_time(t) as strftime(t, '%Y-%m-%dT%H:%M:%SZ');
-
--- What `tenure status` shows of the warehouse: one row per fact about a source.
+-- How much each source has brought, how recently, and what is missing or could not be loaded.
 create macro data_status() as table
 with first_days as (
     select report, min(report_date) as first_on from report_days where frequency = 'DAILY' and state <> 'expired' group by all
@@ -45,7 +43,17 @@ facts as (
         string_agg(distinct currency, ' ' order by currency) || '; see `tenure rates --help`'
     from payments('infinity'::timestamp, 'Production', null) where fx is null and price is not null having count(*) > 0
     union all
+    select 7, 'delivery', schedule || ' to ' || channel, arg_max(attempt, attempted_at), iso_time(max(attempted_at)), 'warning: failed: ' || arg_max(error, attempted_at)
+    from deliveries where not manual group by schedule, channel having arg_max(state, attempted_at) = 'failed'
+    union all
     select 7, 'loader', 'set aside', count(*), null, case when count(*) > 0 then 'see the view set_aside' end
     from set_aside
 )
 select * exclude (place) from facts order by place, source, item;
+
+-- The last attempt to send each scheduled report, and alerts, to each channel. A failed one is tried again.
+create macro last_deliveries() as table
+select schedule, channel, state, due_at, attempted_at, attempt, manual, error
+from deliveries
+qualify row_number() over (partition by schedule, channel, manual order by attempted_at desc, attempt desc) = 1
+order by schedule, channel, manual;

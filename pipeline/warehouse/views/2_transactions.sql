@@ -29,6 +29,7 @@ versions as (
         coalesce(offer, max(offer) over same) as known_offer,
         coalesce(offer_mode, max(offer_mode) over same) as known_offer_mode,
         coalesce(revoked_per_100k, max(revoked_per_100k) over same) as known_per_100k,
+        arg_min(expires_at, epoch_ms(signed_at)::hugeint << 64 | epoch_ms(expires_at)) over same as billed_until,
         hash(v) as tie_break
     from named as v
     window same as (partition by app_id, environment, subscriber, transaction_id)
@@ -59,6 +60,7 @@ select
     greatest(purchased_at, recovered_at) as paid_at,
     first_purchased_at,
     expires_at,
+    billed_until,
     upgraded,
     quantity,
     (known_price * 0.001)::decimal(18, 3) as price,
@@ -100,6 +102,7 @@ comment on column transactions.purchased_at is 'Start of the period.';
 comment on column transactions.paid_at is 'purchased_at, or for a billing recovery when it was announced.';
 comment on column transactions.first_purchased_at is 'The subscriber''s first purchase.';
 comment on column transactions.expires_at is 'End of the period, extensions included.';
+comment on column transactions.billed_until is 'End of the period as Apple first stated it, before any extension.';
 comment on column transactions.upgraded is 'True if an upgrade replaced it.';
 comment on column transactions.quantity is 'Units or seats.';
 comment on column transactions.price is 'What the customer paid, in whole units (9.99), before any refund. NULL is unknown, not free.';

@@ -40,3 +40,14 @@ comment on column experiment_variants.min_effect is 'The size of effect that the
 comment on column experiment_variants.message is 'The message''s name in the retention file.';
 comment on column experiment_variants.offer is 'The promotional offer.';
 comment on column experiment_variants.switch_to is 'The alternate product.';
+
+create or replace view snapshots as from store.snapshots;
+comment on view snapshots is 'One row per published retention file. The highest number of an app and environment is in force.';
+comment on column snapshots.app_id is 'The app''s Apple ID.';
+comment on column snapshots.environment is 'Production or Sandbox.';
+comment on column snapshots.published_at is 'When it was published.';
+comment on column snapshots.snapshot is 'Its number, from 1.';
+comment on column snapshots.note is 'What the publisher wrote.';
+comment on column snapshots.restores is 'For a rollback, the snapshot that it copies.';
+comment on column snapshots.rules is 'How many rules it has.';
+comment on column snapshots.messages is 'How many messages, counting each locale.';

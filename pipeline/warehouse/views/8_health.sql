@@ -40,3 +40,14 @@ comment on column set_aside.sequence is 'The message''s sequence in the stream.'
 comment on column set_aside.line is 'The event''s line in the message, from 1.';
 comment on column set_aside.subject is 'The message''s subject.';
 comment on column set_aside.reason is 'Why it was not loaded.';
+
+create or replace view deliveries as from store.deliveries;
+comment on view deliveries is 'One row per attempt to send a scheduled report, or alerts, to a channel.';
+comment on column deliveries.attempted_at is 'When it was tried.';
+comment on column deliveries.due_at is 'The time that the run stands for.';
+comment on column deliveries.schedule is 'The schedule''s name, or alerts.';
+comment on column deliveries.channel is 'The channel''s name.';
+comment on column deliveries.manual is 'Whether someone started it by hand.';
+comment on column deliveries.state is 'delivered or failed.';
+comment on column deliveries.attempt is 'Counts from 1 for each run.';
+comment on column deliveries.error is 'Why it failed.';
