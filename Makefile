@@ -12,6 +12,7 @@ demo: build
 test:
 	go test -tags $(TAGS) ./...
 	go test ./pipeline/...
+	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || echo "The browser test was skipped: Chromium is not on the PATH."
 
 build:
 	go build -tags $(TAGS) -o bin/tenure ./cmd/tenure

@@ -7,6 +7,7 @@ import (
 	"embed"
 	"html/template"
 	"net/http"
+	"regexp"
 
 	"github.com/tenure/tenure/internal/access"
 	"github.com/tenure/tenure/internal/apple"
@@ -18,7 +19,7 @@ import (
 //go:embed templates static
 var files embed.FS
 
-var templates = template.Must(template.ParseFS(files, "templates/*.html"))
+var templates = template.Must(template.New("").Funcs(template.FuncMap{"prose": prose}).ParseFS(files, "templates/*.html"))
 
 // Charts colour their shapes in style attributes. Nothing else inline is allowed, and nothing from another host.
 const contentPolicy = "default-src 'none'; style-src 'self'; style-src-attr 'unsafe-inline'; script-src 'self'; img-src 'self'; " +
@@ -106,6 +107,13 @@ func (v *visit) fail(status int, err error) {
 	f.Problem = err.Error()
 	render(v.w, status, "problem.html", f)
 }
+
+// prose shows what stands in backticks as code.
+func prose(text string) template.HTML {
+	return template.HTML(backticks.ReplaceAllString(template.HTMLEscapeString(text), "<code>$1</code>")) //nolint:gosec // it is escaped first
+}
+
+var backticks = regexp.MustCompile("`([^`]+)`")
 
 func render[V any](w http.ResponseWriter, status int, name string, view V) {
 	var page bytes.Buffer

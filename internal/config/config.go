@@ -41,7 +41,7 @@ type Config struct {
 
 	// AdminURL is where people reach the admin listener, if not at its own address. AdminHosts are its other names.
 	AdminURL   string             `yaml:"admin_url"`
-	AdminHosts yamlfile.Words           `yaml:"admin_hosts"`
+	AdminHosts yamlfile.Words     `yaml:"admin_hosts"`
 	ReportsDir string             `yaml:"reports_dir"`
 	SQL        SQL                `yaml:"sql"`
 	Warehouse  Warehouse          `yaml:"warehouse"`

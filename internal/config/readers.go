@@ -46,9 +46,9 @@ type Export struct {
 
 // A Channel is where reports and alerts go. It has exactly one of its kinds.
 type Channel struct {
-	Folder  string   `yaml:"folder"`
-	Webhook string   `yaml:"webhook"`
-	Slack   string   `yaml:"slack"`
+	Folder  string         `yaml:"folder"`
+	Webhook string         `yaml:"webhook"`
+	Slack   string         `yaml:"slack"`
 	Email   yamlfile.Words `yaml:"email"`
 }
 
@@ -75,7 +75,7 @@ type Schedule struct {
 	App         string            `yaml:"app"`
 	Environment apple.Environment `yaml:"environment"`
 	Attach      string            `yaml:"attach"`
-	To          yamlfile.Words          `yaml:"to"`
+	To          yamlfile.Words    `yaml:"to"`
 
 	Location *time.Location `yaml:"-"`
 	AppID    int64          `yaml:"-"` // 0 for all
@@ -84,7 +84,7 @@ type Schedule struct {
 // Alerts are on if they go to a channel.
 type Alerts struct {
 	To       yamlfile.Words `yaml:"to"`
-	Schedule string   `yaml:"schedule"`
+	Schedule string         `yaml:"schedule"`
 }
 
 func (c checker) readers(cfg *Config) {

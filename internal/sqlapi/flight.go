@@ -13,6 +13,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
 	"github.com/tenure/tenure/internal/access"
@@ -44,7 +45,10 @@ func WithFlight(next http.Handler, tokens access.Tokens, sourceFor func(access.R
 		server.RegisterSqlInfo(flightsql.SqlInfoSearchStringEscape, `\`),
 	)
 	auth := flight.CreateServerBasicAuthMiddleware(flightAuth{tokens})
-	rpc := grpc.NewServer(grpc.UnaryInterceptor(auth.Unary), grpc.StreamInterceptor(auth.Stream))
+	rpc := grpc.NewServer(grpc.UnaryInterceptor(auth.Unary), grpc.StreamInterceptor(
+		func(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+			return auth.Stream(srv, tokenInHeader{stream}, info, handler)
+		}))
 	flight.RegisterFlightServiceServer(rpc, flightsql.NewFlightServer(server))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ProtoMajor == 2 && strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc") {
@@ -54,6 +58,11 @@ func WithFlight(next http.Handler, tokens access.Tokens, sourceFor func(access.R
 		}
 	})
 }
+
+// tokenInHeader is needed as the library answers a handshake in a trailer, and net/http drops a trailer named Authorization.
+type tokenInHeader struct{ grpc.ServerStream }
+
+func (s tokenInHeader) SetTrailer(md metadata.MD) { _ = s.SendHeader(md) } // fails only if the client has gone
 
 // flightAuth takes the token as a bearer token, or as the password of any user.
 type flightAuth struct{ tokens access.Tokens }

@@ -39,7 +39,7 @@ type Telemetry struct {
 
 	// private holds the metrics that name offers.
 	registry, private *prometheus.Registry
-	refusals *prometheus.CounterVec
+	refusals          *prometheus.CounterVec
 
 	mu      sync.Mutex
 	refused []*Refused
@@ -62,7 +62,7 @@ func New(log *slog.Logger) *Telemetry {
 	return &Telemetry{
 		Log:      log,
 		registry: registry,
-		private: private,
+		private:  private,
 		refusals: define.NewCounterVec(prometheus.CounterOpts{
 			Name: "tenure_requests_refused_total", Help: "Requests that were not accepted.",
 		}, []string{"source", "reason"}),

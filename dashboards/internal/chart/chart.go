@@ -3,10 +3,8 @@
 package chart
 
 import (
-	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/go-analyze/charts"
@@ -35,13 +33,15 @@ type Series struct {
 	Values []float64
 }
 
-// A Chart of Intervals has three series: the estimate, and its lower and upper limit.
+// A Chart is ready to draw.
 type Chart struct {
 	Kind                   Kind
 	Labels                 []string
 	Series                 []Series
 	LabelTitle, ValueTitle string
 	Format                 func(float64) string
+	// HasLimits means that there are three series: an estimate, and its lower and upper limit. Intervals need that.
+	HasLimits bool
 }
 
 var (
@@ -71,83 +71,44 @@ func (c Chart) SVG(width int) (string, error) {
 func (c Chart) PNG(width int) ([]byte, error) { return c.draw(charts.ChartOutputPNG, width) }
 
 func (c Chart) draw(format string, width int) ([]byte, error) {
-	colors := make([]charts.Color, len(Colors))
-	for i, color := range Colors {
-		colors[i] = charts.ColorFromHex(color)
-	}
-	theme := charts.MakeTheme(charts.ThemeOption{AxisStrokeColor: ink, AxisSplitLineColor: rule, BackgroundColor: ground, TextColor: ink, SeriesColors: colors})
-	options := charts.PainterOptions{OutputFormat: format, Width: width, Height: height, Theme: theme}
+	options := charts.PainterOptions{OutputFormat: format, Width: width, Height: height}
 	if c.Kind == Intervals || c.Kind == Rows {
 		options.Height = c.pitch()*len(c.Labels) + 52
 	}
-	p := charts.NewPainter(options)
-	var err error
+	p := canvas{charts.NewPainter(options)}
+	p.FilledRect(0, 0, p.Width(), p.Height(), ground, ground, 0)
 	switch c.Kind {
 	case Lines:
-		err = c.drawLines(p, theme)
+		c.drawLines(p)
 	case Bars:
-		err = c.drawBars(p, theme)
+		c.drawBars(p)
 	default:
-		c.drawRows(p, colors)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("draw a chart: %w", err)
+		c.drawRows(p)
 	}
 	return p.Bytes()
 }
 
-func (c Chart) drawLines(p *charts.Painter, theme charts.ColorPalette) error {
-	o := charts.NewLineChartOptionWithData(c.values())
-	o.Theme, o.Padding, o.LineStrokeWidth, o.Legend.Show = theme, charts.NewBox(4, 12, 16, 4), 2, new(false)
-	// Without a dot, a value between two gaps would not show.
-	hasGap := slices.ContainsFunc(c.Series, func(s Series) bool { return slices.ContainsFunc(s.Values, math.IsNaN) })
-	if o.Symbol.Shape = charts.SymbolNone; hasGap || len(c.Labels) <= 20 {
-		o.Symbol.Shape = charts.SymbolDot
-	}
-	o.XAxis, o.YAxis = c.labelAxis(p), []charts.YAxisOption{c.valueAxis(c.extent(false))}
-	return p.LineChart(o)
+type canvas struct{ *charts.Painter }
+
+func (p canvas) line(x1, y1, x2, y2 int, color charts.Color, width float64) {
+	p.LineStroke([]charts.Point{{X: x1, Y: y1}, {X: x2, Y: y2}}, color, width)
 }
 
-func (c Chart) drawBars(p *charts.Painter, theme charts.ColorPalette) error {
-	o := charts.NewBarChartOptionWithData(c.values())
-	o.Theme, o.Padding, o.Legend.Show, o.StackSeries = theme, charts.NewBox(4, 12, 16, 4), new(false), new(len(c.Series) > 1)
-	o.CategoryAxis, o.ValueAxis = c.labelAxis(p), []charts.ValueAxisOption{c.valueAxis(c.extent(true))}
-	return p.BarChart(o)
-}
+func (p canvas) width(text string) int { return p.MeasureText(text, 0, font).Width() }
 
-func (c Chart) values() [][]float64 {
-	values := make([][]float64, len(c.Series))
-	for i, series := range c.Series {
-		for _, value := range series.Values {
-			if math.IsNaN(value) {
-				value = charts.GetNullValue()
-			}
-			values[i] = append(values[i], value)
-		}
-	}
-	return values
-}
+func (p canvas) centred(text string, x, y int) { p.Text(text, x-p.width(text)/2, y, 0, font) }
 
-func (c Chart) labelAxis(p *charts.Painter) charts.XAxisOption {
-	labels := make([]string, len(c.Labels))
-	for i, label := range c.Labels {
-		labels[i] = shorten(label, 14)
-	}
-	return charts.XAxisOption{
-		Title: shorten(c.LabelTitle, 50), Labels: labels, LabelCount: min(len(labels), p.Width()/110), BoundaryGap: new(true), LabelFontStyle: font, TitleFontStyle: font,
-	}
-}
-
-func (c Chart) valueAxis(s scale) charts.YAxisOption {
-	return charts.YAxisOption{
-		Title: shorten(c.ValueTitle, 30), Min: &s.low, Max: &s.high, LabelCount: s.steps() + 1, ValueFormatter: c.Format, LabelFontStyle: font, TitleFontStyle: font,
-	}
-}
+func color(series int) charts.Color { return charts.ColorFromHex(Colors[series]) }
 
 // A scale always includes zero, so that a small change does not look like a large one.
 type scale struct{ low, high, step float64 }
 
-func (s scale) steps() int { return int(math.Round((s.high - s.low) / s.step)) }
+func (s scale) ticks() (values []float64) {
+	for i := math.Round(s.low / s.step); i <= math.Round(s.high/s.step); i++ {
+		values = append(values, i*s.step)
+	}
+	return values
+}
 
 func (c Chart) extent(stacked bool) scale {
 	var low, high float64
@@ -165,7 +126,7 @@ func (c Chart) extent(stacked bool) scale {
 		}
 		low, high = min(low, below), max(high, above)
 	}
-	if low == high {
+	if high-low < 1e-9 {
 		return scale{0, 1, 1}
 	}
 	step := math.Pow(10, math.Floor(math.Log10((high-low)/5)))

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tenure/tenure/dashboards/internal/chart"
 	"github.com/tenure/tenure/internal/table"
@@ -40,7 +41,10 @@ func (p Plot) Draw(r *table.Result, grain string) *Figure {
 		}
 	}
 	f.ValueTitle = p.valueTitle(r, values)
-	if len(f.Series) > 1 && p.Kind != chart.Intervals {
+	if f.HasLimits = len(values) == 3 && strings.HasSuffix(values[1], "_low"); f.HasLimits && p.Kind == chart.Lines {
+		f.Notes = append(f.Notes, "The pale bars are 95% limits.")
+	}
+	if len(f.Series) > 1 && !f.HasLimits {
 		for i, series := range f.Series {
 			f.Legend = append(f.Legend, Key{series.Name, chart.Colors[i]})
 		}
@@ -104,9 +108,9 @@ func (p Plot) namer(r *table.Result, columns []string) func(row int) string {
 
 func planName(months string) string {
 	if months == "" {
-		return "plan of unknown length"
+		return "first term of unknown length"
 	}
-	return fmt.Sprintf("%.2g-month plan", number(months))
+	return fmt.Sprintf("%.2g-month first term", number(months))
 }
 
 func varies(r *table.Result, column string) bool {
@@ -134,8 +138,10 @@ func (p Plot) fillRows(f *Figure, r *table.Result, values []string) {
 			f.Series[i] = chart.Series{Name: p.Title(column), Values: append(f.Series[i].Values, number(r.Cell(row, column)))}
 		}
 	}
-	if len(f.Labels) < len(r.Rows) {
-		f.Notes = append(f.Notes, fmt.Sprintf("The chart shows %d of %d rows: the first that have a value.", len(f.Labels), len(r.Rows)))
+	if drawable > maxChartRows {
+		f.Notes = append(f.Notes, fmt.Sprintf("The chart shows the first %d of %d rows.", maxChartRows, len(r.Rows)))
+	} else if drawable < len(r.Rows) {
+		f.Notes = append(f.Notes, "Rows that have no value yet are only in the table.")
 	}
 }
 
@@ -146,7 +152,9 @@ func (p Plot) fillSeries(f *Figure, r *table.Result, values []string) []string {
 		f.Labels = append(f.Labels, r.Cell(row, label))
 	}
 	slices.SortFunc(f.Labels, func(a, b string) int { return cmp.Or(cmp.Compare(number(a), number(b)), cmp.Compare(a, b)) })
-	f.Labels = slices.Compact(f.Labels)
+	if f.Labels = slices.Compact(f.Labels); label == "day" && !p.Raw {
+		f.Labels = everyDay(f.Labels[0], f.Labels[len(f.Labels)-1])
+	}
 	places := map[string]int{}
 	for i, text := range f.Labels {
 		places[text] = i
@@ -171,7 +179,9 @@ func (p Plot) fillSeries(f *Figure, r *table.Result, values []string) []string {
 		}
 		partial = partial || p.isPartial(r, row)
 	}
-	if partial {
+	if p.Unsettled != "" {
+		f.Notes = append(f.Notes, p.Unsettled)
+	} else if partial {
 		f.Notes = append(f.Notes, "The last period is not complete.")
 	}
 	if len(f.Series) > len(chart.Colors) {
@@ -180,6 +190,15 @@ func (p Plot) fillSeries(f *Figure, r *table.Result, values []string) []string {
 		f.Series = f.Series[:len(chart.Colors)]
 	}
 	return values
+}
+
+// everyDay keeps a day without rows on the axis, where it shows as a gap.
+func everyDay(first, last string) (days []string) {
+	day, _ := time.Parse(time.DateOnly, first) // the column is a date
+	for ; day.Format(time.DateOnly) <= last; day = day.AddDate(0, 0, 1) {
+		days = append(days, day.Format(time.DateOnly))
+	}
+	return days
 }
 
 func (p Plot) isPartial(r *table.Result, row int) bool {
@@ -200,7 +219,7 @@ type Headline struct{ Value, Caption string }
 
 // Headline returns nil unless the result is one series over time.
 func (p Plot) Headline(r *table.Result, grain string) *Headline {
-	if p.Raw || !slices.Equal(p.Label, []string{"period"}) || len(r.Rows) == 0 || varies(r, "segment") || p.Kind == chart.Bars && len(p.Values) > 1 {
+	if p.Raw || p.Unsettled != "" || !slices.Equal(p.Label, []string{"period"}) || len(r.Rows) == 0 || varies(r, "segment") || p.Kind == chart.Bars && len(p.Values) > 1 {
 		return nil
 	}
 	column := r.Select(p.Values[0]).Columns[0]
@@ -209,6 +228,9 @@ func (p Plot) Headline(r *table.Result, grain string) *Headline {
 			h := &Headline{p.text(column, cell), fmt.Sprintf("in the %s of %s", grain, r.Cell(row, "period"))}
 			if column.Kind == table.Decimal {
 				h.Value += " " + r.Cell(row, "currency")
+			}
+			if p.Counts != nil {
+				h.Caption = fmt.Sprintf("%s of %s, %s", r.Cell(row, p.Counts[0]), r.Cell(row, p.Counts[1]), h.Caption)
 			}
 			if p.Level && row == len(r.Rows)-1 {
 				h.Caption = "at the end of the window"

@@ -73,7 +73,7 @@ func (p Plot) text(column table.Column, cell string) string {
 			return humanize.FormatFloat("#,###.##", exact.Round(2).InexactFloat64())
 		}
 	default:
-		return humanize.CommafWithDigits(math.Round(value*1000)/1000, 3)
+		return humanize.Commaf(math.Round(value*1000) / 1000)
 	}
 	return cell
 }
@@ -85,10 +85,10 @@ func (p Plot) tick(column string) func(float64) string {
 		case p.isShare(column):
 			return humanize.Ftoa(math.Round(1000*value)/10) + "%"
 		case p.isPoints(column):
-			return humanize.Ftoa(math.Round(1000*value)/10 + 0)
+			return humanize.Ftoa(math.Round(1000*value) / 10)
 		case size >= 1e6 || size > 0 && size < 0.01:
 			return strings.ReplaceAll(humanize.SIWithDigits(value, 2, ""), " ", "")
 		}
-		return humanize.CommafWithDigits(math.Round(value*100)/100, 2)
+		return humanize.Commaf(math.Round(value*100) / 100)
 	}
 }

@@ -19,6 +19,10 @@ type Plot struct {
 	Values []string
 	// Shown are the columns of a short table. If empty, all are.
 	Shown []string
+	// Counts are those behind a rate: so many, of so many.
+	Counts []string
+	// Unsettled says why the latest values will still change. Such a report has no headline.
+	Unsettled string
 	// Level is true of a value that is read at a period's end, and so is whole even if the period is not.
 	Level bool
 	// Raw is true where Tenure does not know what the columns mean, and so must not take one for a rate.
@@ -27,6 +31,13 @@ type Plot struct {
 
 func overTime(kind chart.Kind, values, beside string) Plot {
 	return Plot{Kind: kind, Label: Columns("period"), Split: Columns("segment"), Values: Columns(values), Shown: Columns("period segment " + values + " " + beside + " partial")}
+}
+
+// rateOverTime takes the columns beside the rate with its two counts first.
+func rateOverTime(values, beside, unsettled string) Plot {
+	plot := overTime(chart.Lines, values, beside)
+	plot.Counts, plot.Unsettled = Columns(beside)[:2], unsettled
+	return plot
 }
 
 func level(values, beside string) Plot {
@@ -44,11 +55,11 @@ var plots = map[string]Plot{
 	"active-subscriptions": level("active_paid active_trials", ""),
 	"mrr":                  level("mrr", "currency active_paid unpriced"),
 	"mrr-movement":         overTime(chart.Bars, "new reactivated expansion contraction churn", "mrr_start mrr_end currency"),
-	"churn":                overTime(chart.Lines, "churn_rate voluntary_rate billing_rate", "churned active_at_start unconfirmed"),
-	"billing-recovery":     overTime(chart.Lines, "recovery_rate", "failed recovered retrying lost"),
-	"trial-conversion":     overTime(chart.Lines, conversion, "converted eligible unconfirmed"),
-	"conversion-trend":     overTime(chart.Lines, conversion, "converted eligible unconfirmed"),
-	"refund-rate":          overTime(chart.Lines, "refund_rate", "refunded payments"),
+	"churn":                rateOverTime("churn_rate voluntary_rate billing_rate", "churned active_at_start unconfirmed", ""),
+	"billing-recovery":     rateOverTime("recovery_rate", "recovered failed retrying lost", "Apple retries for 60 days, so recent periods still rise."),
+	"trial-conversion":     rateOverTime(conversion, "converted eligible retrying unconfirmed", ""),
+	"conversion-trend":     rateOverTime(conversion, "converted eligible retrying unconfirmed", ""),
+	"refund-rate":          rateOverTime("refund_rate", "refunded payments", "Refunds come late, so recent periods still rise."),
 	"revenue":              overTime(chart.Bars, "revenue", "currency payments refunds unconverted"),
 	"proceeds":             overTime(chart.Bars, "proceeds", "currency units missing_days unconverted"),
 
