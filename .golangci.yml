@@ -28,6 +28,8 @@ linters:
         - G104 # errcheck covers it
         - G304 # reading files that the user names is the job
         - G703 # likewise
+        - G704 # calling the URLs that the configuration names is the job
+        - G602 # it cannot follow a loop over pairs
         - G404 # simulations and tests must repeat from a seed; secrets come from crypto/rand
     misspell:
       ignore-rules: [cancelled, cancelling]

@@ -2,9 +2,10 @@
 package ingest
 
 import (
-	"context"
 	"net/http"
+	"time"
 
+	"github.com/tenure/tenure/internal/admission"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/secret"
@@ -28,6 +29,7 @@ type Receiver struct {
 	key       *secret.Key
 	verifier  *apple.Verifier
 	telemetry *telemetry.Telemetry
+	gate      *admission.Gate
 	writer    *stream.Writer[event.Notification]
 }
 
@@ -39,31 +41,33 @@ func NewReceiver(cfg *config.Config, s *stream.Stream, key *secret.Key, verifier
 	}
 	return &Receiver{
 		apps: cfg.Identities(), secrets: secrets, forwarder: forwarder, key: key, verifier: verifier, telemetry: t,
-		writer: stream.NewWriter[event.Notification](s, event.NotificationSubject),
+		writer: stream.NewWriter[event.Notification](s, event.NotificationSubject), gate: admission.NewGate(maxNotificationBytes, time.Second),
 	}
 }
 
 func (r *Receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
-	body, err := apple.ReadBody(w, req, maxNotificationBytes)
-	if err == nil {
-		err = r.receive(req.Context(), body)
-	}
-	if err != nil {
+	started := time.Now()
+	if err := r.gate.Admit(req, func() error { return r.receive(w, req) }); err != nil {
 		r.telemetry.Refuse(w, telemetry.Notifications, err)
 		return
 	}
 	r.telemetry.Stored.Inc()
+	r.telemetry.NotificationSeconds.Observe(time.Since(started).Seconds())
 }
 
-func (r *Receiver) receive(ctx context.Context, body []byte) error {
-	n, err := r.authenticate(body)
+func (r *Receiver) receive(w http.ResponseWriter, req *http.Request) error {
+	body, err := apple.ReadBody(w, req, maxNotificationBytes)
 	if err != nil {
 		return err
 	}
-	if err := r.writer.Write(ctx, n); err != nil {
+	var n event.Notification
+	if err := r.gate.Work(func() (err error) { n, err = r.authenticate(body); return err }); err != nil {
 		return err
 	}
-	return r.forwarder.add(ctx, n, body)
+	if err := r.writer.Write(req.Context(), n); err != nil {
+		return err
+	}
+	return r.forwarder.add(req.Context(), n, body)
 }
 
 func (r *Receiver) authenticate(body []byte) (event.Notification, error) {

@@ -2,26 +2,36 @@ package ingest
 
 import (
 	"context"
+	"encoding/json"
 	"log/slog"
 	"time"
 
 	"github.com/tenure/tenure/internal/apple"
-	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
 )
 
-// NewVerifier trusts the configured roots, and already refuses the certificates that were found revoked before.
-func NewVerifier(ctx context.Context, cfg *config.Config, s *stream.Stream) (*apple.Verifier, error) {
-	verifier := apple.NewVerifier(cfg.Apple.Roots)
-	if !cfg.Apple.RevocationChecks {
-		return verifier, nil
-	}
+// LoadRevocations makes the verifier refuse the certificates that were found revoked before.
+func LoadRevocations(ctx context.Context, verifier *apple.Verifier, s *stream.Stream) error {
 	_, err := stream.Replay(ctx, s, event.RevocationSubject, func(r event.Revocation) error {
 		verifier.Revoke(r.Fingerprint)
 		return nil
 	})
-	return verifier, err
+	return err
+}
+
+// FollowRevocations does the same for those that other replicas find, until ctx ends or the stream cannot be read.
+func FollowRevocations(ctx context.Context, verifier *apple.Verifier, s *stream.Stream) error {
+	for message, err := range s.Follow(ctx, 0, event.RevocationSubject) {
+		if err != nil {
+			return err
+		}
+		var r event.Revocation
+		if json.Unmarshal(message.Body, &r) == nil {
+			verifier.Revoke(r.Fingerprint)
+		}
+	}
+	return nil
 }
 
 // CheckRevocations runs the verifier's OCSP checks until ctx ends, and stores what they find.

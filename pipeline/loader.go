@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
 	"github.com/tenure/tenure/pipeline/warehouse"
@@ -37,31 +39,27 @@ type Loader struct {
 	changed  chan struct{} // closed after each attempt
 }
 
-// NewLoader checks that the warehouse belongs to the stream. Nothing is loaded until Run.
-func NewLoader(ctx context.Context, s *stream.Stream, w *warehouse.Warehouse, log *slog.Logger) (*Loader, error) {
-	last, err := s.Last(ctx, event.AllSubjects)
-	if err != nil {
-		return nil, err
-	}
-	position, err := w.Resume(ctx, s.ID(), last.Sequence)
-	if err != nil {
-		return nil, err
-	}
-	return &Loader{stream: s, warehouse: w, log: log, position: position, hurry: make(chan struct{}, 1), changed: make(chan struct{})}, nil
+// NewLoader goes on from the position that the warehouse's Resume gave. Nothing is loaded until Run.
+func NewLoader(s *stream.Stream, w *warehouse.Warehouse, position uint64, log *slog.Logger) *Loader {
+	return &Loader{stream: s, warehouse: w, log: log, position: position, hurry: make(chan struct{}, 1), changed: make(chan struct{})}
 }
 
-// Run loads until ctx ends. After a failure it starts again from the last commit.
-func (l *Loader) Run(ctx context.Context) {
+// Run loads until ctx ends, or the warehouse fails in a way that needs it closed. After any other failure it starts
+// again from the last commit.
+func (l *Loader) Run(ctx context.Context) error {
+	complain := rate.Sometimes{Interval: time.Minute}
 	for {
 		err := l.follow(ctx)
 		if ctx.Err() != nil {
-			return
+			return nil
 		}
-		l.log.Error("loading the warehouse failed; trying again", "error", err)
-		l.record(0, err)
+		if l.record(0, err); warehouse.IsFatal(err) {
+			return err
+		}
+		complain.Do(func() { l.log.Error("loading the warehouse failed, and is tried again; nothing is lost", "error", err) })
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-time.After(retryDelay):
 		}
 	}
@@ -96,17 +94,24 @@ func (l *Loader) CatchUp(ctx context.Context) error {
 	}
 }
 
-// Position is the sequence of the last message committed.
-func (l *Loader) Position() uint64 {
+// Position is the sequence of the last message committed. The error is that of the last attempt.
+func (l *Loader) Position() (uint64, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.position
+	return l.position, l.failure
 }
 
 func (l *Loader) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	messages := l.stream.Channel(ctx, cancel, l.Position(), event.AllSubjects)
+	position, _ := l.Position()
+	// With nothing to load, no commit would ever show that a failure is over.
+	if last, err := l.stream.Last(ctx, event.AllSubjects); err != nil {
+		return err
+	} else if last.Sequence <= position {
+		l.record(position, nil)
+	}
+	messages := l.stream.Channel(ctx, cancel, position, event.AllSubjects)
 	for {
 		batch := l.gather(ctx, messages)
 		if ctx.Err() != nil {

@@ -26,6 +26,19 @@ func SubscribersOf(ctx context.Context, source Source, scope event.Scope, id eve
 	return column(ctx, source, fmt.Sprintf("select distinct subscriber from store.transaction_versions where %s and %s in (transaction_id, subscriber)", inScope(scope), literal(id)))
 }
 
+// Traces returns the subscriber that a hashed id belongs to, and says in words what is stored of them. An id that has
+// not been seen is taken to be the subscriber's own.
+func Traces(ctx context.Context, source Source, id event.Hash) (subscriber event.Hash, inWords string, err error) {
+	err = source.Query(ctx, fmt.Sprintf(`
+		with found as (select coalesce(min(subscriber), %[1]s) as who from store.transaction_versions where transaction_id = %[1]s)
+		select who, format('{} notifications, {} transactions and {} realtime requests',
+			(select count(distinct notification_id) from store.notifications where subscriber = who),
+			(select count(distinct transaction_id) from store.transaction_versions where subscriber = who),
+			(select count(distinct request_id) from store.decisions where subscriber = who))
+		from found`, literal(id)), table.EachRow(func(cells []string) { subscriber, inWords = cells[0], cells[1] }))
+	return subscriber, inWords, err
+}
+
 // A Standing is how one subscription stands now.
 type Standing struct {
 	ProductID, Status string

@@ -16,6 +16,7 @@ import (
 	"github.com/duckdb/duckdb-go/v2"
 
 	"github.com/tenure/tenure/internal/table"
+	"github.com/tenure/tenure/pipeline/warehouse"
 )
 
 // The files are read in name order, so a macro may use those of lower numbers.
@@ -141,7 +142,7 @@ func (e *Engine) run(ctx context.Context, query string, out table.Writer) error 
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	if cause, ok := errors.AsType[*duckdb.Error](err); ok && cause.Type != duckdb.ErrorTypeFatal && cause.Type != duckdb.ErrorTypeIO {
+	if cause, ok := errors.AsType[*duckdb.Error](err); ok && !warehouse.IsFault(err) {
 		return &QueryError{Message: cause.Msg}
 	}
 	return err

@@ -150,7 +150,7 @@ func fill(t *testing.T, site *tenuretest.Site, experiment string, arms ...arm) {
 	t.Helper()
 	names := []string{"control", "v1", "v2"}[:len(arms)]
 	define(t, site, experiment, names...)
-	decisions := stream.NewOutbox[event.Decision](site.Stream, event.DecisionSubject)
+	decisions := site.Decisions
 	notifications := stream.NewOutbox[event.Notification](site.Stream, event.NotificationSubject)
 	for a, arm := range arms {
 		for i := range arm.size {

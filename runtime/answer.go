@@ -22,53 +22,75 @@ const Route = "POST /apple/retention/{appId}/{environment}"
 // A real request is about 5 KB.
 const maxRequestBytes = 64 << 10
 
+// queuePatience leaves most of Apple's 700 ms to the network. A request that has waited longer gets 503.
+const queuePatience = 200 * time.Millisecond
+
 func (r *Runtime) ServeHTTP(w http.ResponseWriter, req *http.Request) {
-	started := time.Now()
-	d, request, err := r.verify(w, req)
-	if err != nil {
+	if err := r.gate.Admit(req, func() error { return r.answer(w, req) }); err != nil {
 		r.telemetry.Refuse(w, telemetry.Realtime, err)
-		return
 	}
-	response, decision := r.decide(d, request)
+}
+
+func (r *Runtime) answer(w http.ResponseWriter, req *http.Request) error {
+	started := time.Now()
+	d, err := r.deskFor(req)
+	if err != nil {
+		return err
+	}
+	body, err := apple.ReadBody(w, req, maxRequestBytes)
+	if err != nil {
+		return err
+	}
+	var response apple.RealtimeResponse
+	var decision event.Decision
+	err = r.gate.Work(func() error {
+		request, err := r.verify(d, body)
+		if err == nil {
+			response, decision = r.decide(d, request)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
 	latency := time.Since(started)
 	decision.DecidedAt, decision.LatencyMicros = apple.At(started), latency.Microseconds()
-	// Queued before the answer, so that whoever has seen the answer can read the decision.
+	// Spooled before the answer, so that no answer is given whose decision a crash could lose.
 	if err := r.decisions.Add(decision); err != nil {
 		r.telemetry.DroppedDecisions.Inc()
 	}
 	r.telemetry.Decisions.WithLabelValues(decision.ResponseType, decision.FallbackReason).Inc()
 	r.telemetry.DecisionSeconds.Observe(latency.Seconds())
-	body, _ := json.Marshal(response) // strings always encode
+	body, _ = json.Marshal(response) // strings always encode
 	w.Header().Set("Content-Type", "application/json")
 	_, _ = w.Write(body) // if Apple has hung up, it shows its own fallback
+	return nil
 }
 
-func (r *Runtime) verify(w http.ResponseWriter, req *http.Request) (*desk, *apple.RealtimeRequest, error) {
+func (r *Runtime) deskFor(req *http.Request) (*desk, error) {
 	env, err := apple.ParseEnvironment(req.PathValue("environment"))
 	if err != nil {
-		return nil, nil, apple.Refuse(apple.WrongEnvironment, "the URL must end in production or sandbox")
+		return nil, apple.Refuse(apple.WrongEnvironment, "the URL must end in production or sandbox")
 	}
 	appID, _ := strconv.ParseInt(req.PathValue("appId"), 10, 64) // no app has id 0
-	d := r.desks[event.Scope{AppID: appID, Environment: env}]
-	if d == nil {
-		return nil, nil, apple.Refuse(apple.WrongApp, "the app id in the URL is not under apps in the configuration")
+	if d := r.desks[event.Scope{AppID: appID, Environment: env}]; d != nil {
+		return d, nil
 	}
-	body, err := apple.ReadBody(w, req, maxRequestBytes)
-	if err != nil {
-		return nil, nil, err
-	}
+	return nil, apple.Refuse(apple.WrongApp, "the app id in the URL is not under apps in the configuration")
+}
+
+func (r *Runtime) verify(d *desk, body []byte) (*apple.RealtimeRequest, error) {
 	token, err := apple.SignedPayload(body)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	request, err := r.verifier.RealtimeRequest(token, d.app.Identity(), env, r.maxAge)
-	return d, request, err
+	return r.verifier.RealtimeRequest(token, d.app.Identity(), d.scope.Environment, r.maxAge)
 }
 
 func (r *Runtime) decide(d *desk, request *apple.RealtimeRequest) (apple.RealtimeResponse, event.Decision) {
 	book := d.book.Load()
 	asked := rules.Request{Subscriber: r.key.Hash(request.OriginalTransactionID), ProductID: request.ProductID, Locale: request.UserLocale, At: request.SignedDate.Time()}
-	asked.Profile = r.profiles.Get(d.scope, asked.Subscriber)
+	asked.Profile = r.profiles.Load().Get(d.scope, asked.Subscriber)
 	response, choice, err := respond(d.app, book, asked, book.Decide(asked), request.OriginalTransactionID)
 	if err != nil {
 		r.telemetry.Log.Error("could not sign an offer; answered with the fallback", "app", d.scope.AppID, "rule", choice.Rule, "error", err)

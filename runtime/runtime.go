@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tenure/tenure/internal/admission"
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/secret"
@@ -28,7 +29,10 @@ type Runtime struct {
 	maxAge    time.Duration
 	decisions *stream.Outbox[event.Decision]
 	desks     map[event.Scope]*desk
-	profiles  *profile.Table
+	gate      *admission.Gate
+	savedDir  string
+	// profiles is nil until Load.
+	profiles atomic.Pointer[profile.Table]
 }
 
 // A desk serves one app in one environment.
@@ -39,31 +43,52 @@ type desk struct {
 	sequence uint64 // of the last snapshot seen; only the watcher uses it
 }
 
-// New loads the snapshots in force and the profiles, so that the first request is answered like any other.
-func New(ctx context.Context, cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, t *telemetry.Telemetry) (*Runtime, error) {
+// New answers from the snapshots saved in savedDir, knowing no subscriber, until Load.
+func New(
+	cfg *config.Config, s *stream.Stream, key *secret.Key, verifier *apple.Verifier, decisions *stream.Outbox[event.Decision], t *telemetry.Telemetry, savedDir string,
+) *Runtime {
 	r := &Runtime{
-		stream: s, key: key, verifier: verifier, telemetry: t, maxAge: cfg.Apple.MaxRequestAge,
-		decisions: stream.NewOutbox[event.Decision](s, event.DecisionSubject),
-		desks:     map[event.Scope]*desk{},
+		stream: s, key: key, verifier: verifier, telemetry: t, maxAge: cfg.Apple.MaxRequestAge, decisions: decisions, savedDir: savedDir,
+		desks: map[event.Scope]*desk{}, gate: admission.NewGate(maxRequestBytes, queuePatience),
 	}
 	for _, app := range cfg.Apps {
 		for _, env := range apple.Environments {
 			d := &desk{scope: event.Scope{AppID: app.ID, Environment: env}, app: app}
+			d.book.Store(rules.NewBook(r.readSaved(d)))
 			r.desks[d.scope] = d
-			history, last, err := published(ctx, s, d.scope)
-			if err != nil {
-				return nil, err
-			}
-			d.sequence = last
-			d.book.Store(rules.NewBook(inForce(history)))
 		}
 	}
-	var err error
-	r.profiles, err = profile.Load(ctx, s)
-	return r, err
+	return r
 }
 
-// Run follows new snapshots and profiles, and sends decisions to the stream, until ctx ends.
+// Load reads the snapshots in force and the profiles from the stream.
+func (r *Runtime) Load(ctx context.Context) error {
+	for _, d := range r.desks {
+		history, last, err := published(ctx, r.stream, d.scope)
+		if err != nil {
+			return err
+		}
+		d.sequence = last
+		r.enforce(d, inForce(history))
+	}
+	profiles, err := profile.Load(ctx, r.stream)
+	if err == nil {
+		r.profiles.Store(profiles)
+	}
+	return err
+}
+
+// Ready reports whether the runtime knows what to answer: from the stream, or from a saved snapshot.
+func (r *Runtime) Ready() bool {
+	for _, d := range r.desks {
+		if d.book.Load().Snapshot().Number > 0 {
+			return true
+		}
+	}
+	return r.profiles.Load() != nil
+}
+
+// Run follows new snapshots and profiles, from where Load left off, until ctx ends.
 func (r *Runtime) Run(ctx context.Context) {
 	var group sync.WaitGroup
 	for _, d := range r.desks {
@@ -71,13 +96,9 @@ func (r *Runtime) Run(ctx context.Context) {
 			stream.Persist(ctx, r.telemetry.Log, "follow snapshots", func(ctx context.Context) error { return r.watch(ctx, d) })
 		})
 	}
-	group.Go(func() { stream.Persist(ctx, r.telemetry.Log, "follow profiles", r.profiles.Follow) })
-	r.decisions.Run(ctx, r.telemetry.Log)
+	group.Go(func() { stream.Persist(ctx, r.telemetry.Log, "follow profiles", r.profiles.Load().Follow) })
 	group.Wait()
 }
-
-// Flush returns once the decisions of all requests answered so far are in the stream.
-func (r *Runtime) Flush(ctx context.Context) error { return r.decisions.Flush(ctx) }
 
 // watch returns when the stream cannot be read.
 func (r *Runtime) watch(ctx context.Context, d *desk) error {
@@ -92,7 +113,7 @@ func (r *Runtime) watch(ctx context.Context, d *desk) error {
 			log.Error("a snapshot cannot be read; the one before it stays in force", "sequence", message.Sequence)
 			continue
 		}
-		d.book.Store(rules.NewBook(snapshot))
+		r.enforce(d, snapshot)
 		log.Info("snapshot in force", "snapshot", snapshot.Number)
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -19,6 +20,7 @@ import (
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/codes"
 	"github.com/tenure/tenure/internal/connect"
+	"github.com/tenure/tenure/internal/drill"
 	"github.com/tenure/tenure/internal/fakeapple"
 	"github.com/tenure/tenure/internal/tenuretest"
 	"github.com/tenure/tenure/internal/testkit"
@@ -98,15 +100,17 @@ func TestACrashHandsNoCodeOutTwice(t *testing.T) {
 	t.Setenv("TENURE_CODES_TOKEN", "for-codes")
 	tm := team{tenuretest.New(t), t}
 	tm.campaign("Spring", "new", "--count 300 --environment sandbox")
-	process, _, adminURL := serve(t, tm.ConfigFile)
+	serve := exec.Command(os.Args[0], "serve", "--config", tm.ConfigFile) //nolint:gosec // the test binary itself
+	serve.Env = append(os.Environ(), actAsTenure+"=1")
+	process := drill.Start(t, serve).Listening()
 	before := make([]string, 300)
 	var next, granted atomic.Int64
 	var group sync.WaitGroup
 	for range 8 {
 		group.Go(func() {
 			for i := int(next.Add(1) - 1); i < len(before); i = int(next.Add(1) - 1) {
-				if _, before[i] = claim(t, adminURL, i); granted.Add(1) == 60 {
-					testkit.Equal(t, "kill", process.Process.Kill(), nil)
+				if _, before[i] = claim(t, process.AdminURL, i); granted.Add(1) == 60 {
+					process.Kill()
 				}
 			}
 		})

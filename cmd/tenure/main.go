@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/tenure/tenure/internal/version"
 )
 
 func main() {
@@ -42,6 +44,7 @@ func (c *cli) root() *cobra.Command {
 		Use:           "tenure",
 		Short:         "Retention messages and subscription analytics for the App Store",
 		Long:          "Tenure answers Apple's retention calls, takes in its notifications and reports, and shows which offers work.\n\nNew here? Run `tenure demo`.",
+		Version:       version.Number(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -55,6 +58,7 @@ func (c *cli) root() *cobra.Command {
 		c.backfillCommand(), c.pollCommand(), c.ratesCommand(), c.originalsCommand(), c.catalogCommand(),
 		c.winbackCommand(), c.codesCommand(), c.doctorCommand(), c.testNotificationCommand(),
 		c.dashboardCommand(), c.scheduleCommand(), c.exportCommand(),
+		c.backupCommand(), c.restoreCommand(), c.rebuildCommand(), c.forgetCommand(), c.versionCommand(),
 	)
 	return root
 }

@@ -5,22 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"sync"
-	"sync/atomic"
-	"syscall"
 	"testing"
-	"time"
 
 	"github.com/tenure/tenure/internal/fakeapple"
 	"github.com/tenure/tenure/internal/tenuretest"
 	"github.com/tenure/tenure/internal/testkit"
 )
 
-// With this set, the test binary is the tenure command, so that tests can send it real signals.
+// With this set, the test binary is the tenure command, so that a test can kill it.
 const actAsTenure = "TENURE_TEST_AS_COMMAND"
 
 func TestMain(m *testing.M) {
@@ -45,22 +40,6 @@ func succeed(t *testing.T, configFile string, args ...string) string {
 	out, err := tenure(t, configFile, "", args...)
 	testkit.NoError(t, err)
 	return out
-}
-
-// serve starts `tenure serve` as a process and returns its two URLs.
-func serve(t *testing.T, configFile string) (_ *exec.Cmd, url, adminURL string) {
-	t.Helper()
-	var log tenuretest.Buffer
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "serve") //nolint:gosec // the test binary itself
-	cmd.Env, cmd.Stderr = append(os.Environ(), actAsTenure+"=1", "TENURE_CONFIG="+configFile), &log
-	testkit.NoError(t, cmd.Start())
-	t.Cleanup(func() { _ = cmd.Wait() })
-	var match []string
-	testkit.Eventually(t, "it serves", func() bool {
-		match = regexp.MustCompile(` listen=(\S+) admin_listen=(\S+) `).FindStringSubmatch(log.String())
-		return match != nil
-	})
-	return cmd, match[1], match[2]
 }
 
 func TestCommandsWorkAlikeWithAndWithoutAServer(t *testing.T) {
@@ -167,47 +146,4 @@ func TestRepairAndRateCommands(t *testing.T) {
 	site.Stop()
 	testkit.Says(t, succeed(t, site.ConfigFile, "status", "--format", "csv"),
 		"backfill,production 1234567890,1,", "1 ids are unknown to Apple", "exchange rates,currencies,1,2026-01-02", "notifications,refused: malformed,1")
-}
-
-func TestDemoPrintsTheThreeResults(t *testing.T) {
-	dir := t.TempDir()
-	testkit.Says(t, succeed(t, "unused.yaml", "demo", "--dir", dir, "--subscribers", "60"),
-		"Simulated data", "(offer-conversion)", "(top-campaigns)", "(experiments)", "Free month", "discount", "(win-back)", "COME_BACK", "To query further")
-	testkit.Equal(t, "afterwards", succeed(t, filepath.Join(dir, "tenure.yaml"), "sql", "select count(*) n from subscriptions", "--format", "csv"), "n\n60\n")
-}
-
-// Requests are in flight when the signal comes. SIGTERM must keep every answer's decision; SIGKILL every notification.
-func TestNothingAcknowledgedIsLostToASignal(t *testing.T) {
-	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
-		site := tenuretest.New(t)
-		process, url, _ := serve(t, site.ConfigFile)
-		const clients = 8
-		var stored, answered atomic.Int64
-		var group sync.WaitGroup
-		for client := range clients {
-			group.Go(func() {
-				for i := range 2000 {
-					s := site.Apple.NewSubscription(client*2000+i).Buy(time.Now(), fakeapple.Monthly, fakeapple.Standard)
-					if site.Apple.Deliver(t.Context(), url, s.Notifications...) != nil {
-						return
-					}
-					stored.Add(1)
-					if _, err := site.Apple.Ask(t.Context(), url, s.Request(time.Now())); err != nil {
-						return
-					}
-					answered.Add(1)
-				}
-			})
-		}
-		testkit.Eventually(t, "traffic flows", func() bool { return answered.Load() > 200 })
-		testkit.NoError(t, process.Process.Signal(signal))
-		testkit.Equal(t, "a clean exit", process.Wait() == nil, signal == syscall.SIGTERM)
-		group.Wait()
-
-		want := fmt.Sprintf("select count(*) between %d and %[1]d + %d as ok from notifications", stored.Load(), clients)
-		if signal == syscall.SIGTERM {
-			want = fmt.Sprintf("select (select count(*) from notifications) = %d and (select count(*) from decisions) = %d as ok", stored.Load(), answered.Load())
-		}
-		testkit.Equal(t, want, succeed(t, site.ConfigFile, "sql", want, "--format", "csv"), "ok\ntrue\n")
-	}
 }

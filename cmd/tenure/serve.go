@@ -1,7 +1,10 @@
 package main
 
 import (
+	"cmp"
+	"fmt"
 	"log/slog"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -9,21 +12,34 @@ import (
 )
 
 func (c *cli) serveCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Answer Apple, fetch reports and keep the warehouse up to date",
 		Long:  "Serve runs until SIGTERM or Ctrl-C, and then finishes the requests under way. Other commands work while it runs.",
 		Args:  cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := c.config()
-			if err != nil {
-				return err
-			}
-			running, err := server.Start(cmd.Context(), cfg, c.logger(slog.LevelInfo))
-			if err != nil {
-				return err
-			}
-			return running.Wait(cmd.Context())
-		},
 	}
+	roleNames := choiceFlag(cmd, "roles", strings.Join(server.RoleNames, ","), "the parts to run, with commas between them", server.RoleNames)
+	logFormat := choiceFlag(cmd, "log-format", "", "in place of log_format", []string{"text", "json"})
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		roles, err := server.ParseRoles(*roleNames)
+		if err != nil {
+			return err
+		}
+		cfg, err := c.config()
+		if err != nil {
+			return err
+		}
+		log := c.logger(slog.LevelInfo)
+		if format := cmp.Or(*logFormat, cfg.LogFormat); format == "json" {
+			log = slog.New(slog.NewJSONHandler(c.stderr, nil))
+		} else if format != "text" {
+			return fmt.Errorf("--log-format is %q; use text or json", format)
+		}
+		running, err := server.Start(cmd.Context(), cfg, roles, log)
+		if err != nil {
+			return err
+		}
+		return running.Wait(cmd.Context())
+	}
+	return cmd
 }

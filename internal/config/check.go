@@ -62,7 +62,7 @@ func (c checker) config(cfg *Config) {
 	if cfg.Connect != nil {
 		c.connect(cfg.Connect)
 	}
-	c.natsURL(cfg.NATS.URL)
+	c.operating(cfg)
 	c.apple(&cfg.Apple)
 	for name, job := range map[yamlfile.Path]Scheduled{"repair": cfg.Repair, "catalog": cfg.Catalog, "retention": cfg.Retention, "codes": cfg.Codes} {
 		c.schedule(name.Key("schedule"), job.Schedule)
@@ -239,24 +239,10 @@ func (c checker) address(path yamlfile.Path, value string) {
 	}
 }
 
-// webURL and natsURL leave the value out of their messages, as it may hold a password.
+// webURL leaves the value out of its message, as it may hold a password.
 func (c checker) webURL(path yamlfile.Path, value string) {
 	if u, err := url.Parse(value); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
 		c.doc.Errorf(path, "%s is not a URL; start it with https://", path)
-	}
-}
-
-func (c checker) natsURL(value string) {
-	if value == "" {
-		return
-	}
-	for server := range strings.SplitSeq(value, ",") {
-		if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
-			server = "nats://" + server
-		}
-		if u, err := url.Parse(server); err != nil || u.Host == "" || strings.HasPrefix(u.Scheme, "http") {
-			c.doc.Errorf(yamlfile.Path("nats").Key("url"), "nats.url is not a NATS address; use nats://host:4222, or leave it empty for the embedded server")
-		}
 	}
 }
 

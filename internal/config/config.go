@@ -39,6 +39,11 @@ type Config struct {
 	Repair      Scheduled `yaml:"repair"`
 	Rates       Rates     `yaml:"rates"`
 
+	// TLS is for Listen, and AdminTLS for AdminListen. Without files, a listener speaks plain HTTP.
+	TLS       TLS    `yaml:"tls"`
+	AdminTLS  TLS    `yaml:"admin_tls"`
+	LogFormat string `yaml:"log_format"`
+
 	// AdminURL is where people reach the admin listener, if not at its own address. AdminHosts are its other names.
 	AdminURL   string             `yaml:"admin_url"`
 	AdminHosts yamlfile.Words     `yaml:"admin_hosts"`
@@ -132,11 +137,6 @@ type Connect struct {
 	Versions map[string]string `yaml:"versions"`
 }
 
-// NATS picks an outside server. Without a URL one is embedded.
-type NATS struct {
-	URL string `yaml:"url"`
-}
-
 // Apple holds what is trusted and where Apple is.
 type Apple struct {
 	ExtraRoots         []string      `yaml:"extra_roots"`
@@ -156,6 +156,7 @@ func defaults() Config {
 		Listen:      "127.0.0.1:8080",
 		AdminListen: "127.0.0.1:8081",
 		Currency:    "USD",
+		LogFormat:   "text",
 		Repair:      Scheduled{"@every 1h"},
 		Catalog:     Scheduled{"@every 6h"},
 		Retention:   Scheduled{"@every 15m"},

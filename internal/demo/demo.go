@@ -84,7 +84,7 @@ func (d *Demo) run(ctx context.Context, options Options) error {
 	if err := d.setUp(ctx, cfg, options.Subscribers, options.Log); err != nil {
 		return err
 	}
-	if d.Server, err = server.Start(ctx, cfg, options.Log); err != nil {
+	if d.Server, err = server.Start(ctx, cfg, server.AllRoles, options.Log); err != nil {
 		return err
 	}
 	if _, err := ingest.ImportRates(ctx, d.Server.Stream, filepath.Join(options.Dir, ratesFile), ingest.RateOptions{Base: cfg.Currency}); err != nil {

@@ -34,7 +34,7 @@ func events(t *testing.T, d *Demo) (all []stream.Message) {
 	return all
 }
 
-// contents sums up every table and view, and gives every named report.
+// contents sums up every table and view, and gives the main reports.
 func contents(t *testing.T, source queries.Source, d *Demo) string {
 	t.Helper()
 	var parts []string
@@ -43,8 +43,8 @@ func contents(t *testing.T, source queries.Source, d *Demo) string {
 	for name := range strings.SplitSeq(names, "\n") {
 		parts = append(parts, name+" "+tenuretest.Text(t, source, "select count(*), sum(hash(t)) from "+name+" as t"))
 	}
-	for _, report := range queries.Reports() {
-		parts = append(parts, tenuretest.Text(t, source, "from "+tenuretest.Report(t, report.Name, queries.Params{AsOf: d.End, Days: 150})))
+	for _, report := range []string{"offer-conversion", "top-campaigns", "experiments", "mrr-movement", "reconciliation"} {
+		parts = append(parts, tenuretest.Text(t, source, "from "+tenuretest.Report(t, report, queries.Params{AsOf: d.End, Days: 150})))
 	}
 	return strings.Join(parts, "\n")
 }

@@ -1,8 +1,9 @@
-// Package diskfile writes small files so that a crash leaves either the whole file or none.
+// Package diskfile writes files so that a crash leaves either the whole file or none.
 package diskfile
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -10,15 +11,27 @@ import (
 
 // Create writes a new file and its folder. It fails with fs.ErrExist if the file is there.
 func Create(path string, content []byte, mode fs.FileMode) error {
-	return write(path, content, mode, os.Link) // unlike a rename, a link never replaces its target
+	return CreateFrom(path, mode, filling(content))
+}
+
+// CreateFrom is Create for content that is too large to hold.
+func CreateFrom(path string, mode fs.FileMode, fill func(io.Writer) error) error {
+	return write(path, fill, mode, os.Link) // unlike a rename, a link never replaces its target
 }
 
 // Replace is Create for a file that may be there.
 func Replace(path string, content []byte, mode fs.FileMode) error {
-	return write(path, content, mode, os.Rename)
+	return write(path, filling(content), mode, os.Rename)
 }
 
-func write(path string, content []byte, mode fs.FileMode, place func(from, to string) error) error {
+func filling(content []byte) func(io.Writer) error {
+	return func(out io.Writer) error {
+		_, err := out.Write(content)
+		return err
+	}
+}
+
+func write(path string, fill func(io.Writer) error, mode fs.FileMode, place func(from, to string) error) error {
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -28,8 +41,7 @@ func write(path string, content []byte, mode fs.FileMode, place func(from, to st
 		return err
 	}
 	defer os.Remove(temp.Name())
-	_, err = temp.Write(content)
-	if err := errors.Join(err, temp.Chmod(mode), temp.Sync(), temp.Close()); err != nil {
+	if err := errors.Join(fill(temp), temp.Chmod(mode), temp.Sync(), temp.Close()); err != nil {
 		return err
 	}
 	if err := place(temp.Name(), path); err != nil {

@@ -67,6 +67,8 @@ func (e examination) check(ctx context.Context, name string, look func(context.C
 func Examine(ctx context.Context, folder *instance.Instance, apps []config.App, env apple.Environment, report func(Finding)) {
 	e := examination{Instance: folder, env: env, report: report}
 	e.check(ctx, "server", e.server)
+	e.check(ctx, "stream replicas", e.replicas)
+	e.check(ctx, "stream sync", e.sync)
 	e.check(ctx, "trusted roots", e.roots)
 	e.check(ctx, "scheduled reports", e.schedules)
 	if e.check(ctx, "reports key", e.reportsKey) {

@@ -68,6 +68,9 @@ func (i *Instance) Share(host Host) (stop func(context.Context), err error) {
 	})
 	mux.Handle("GET /vitals", answer(func(ctx context.Context, _ string) (Vitals, error) { return host.Vitals(ctx) }))
 	mux.Handle("POST /export", answer(i.Export))
+	mux.Handle("POST /flush", answer(func(ctx context.Context, _ string) (bool, error) { return true, i.FlushDecisions(ctx) }))
+	mux.Handle("POST /discard", answer(func(ctx context.Context, _ string) (bool, error) { return true, i.DiscardWarehouse(ctx) }))
+	mux.Handle("GET /progress", answer(func(ctx context.Context, _ string) (uint64, error) { return i.Progress(ctx), nil }))
 	mux.Handle("POST /link", answer(func(_ context.Context, role string) (string, error) { return host.Link(access.Role(role)), nil }))
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
 	go func() { _ = server.Serve(listener) }() // it returns when stopped

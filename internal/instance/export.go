@@ -30,13 +30,13 @@ func (i *Instance) Export(ctx context.Context, dir string) (export queries.Expor
 	if err := checkReplaceable(dir); err != nil {
 		return export, err
 	}
-	err = i.withEngine(ctx, func(engine *queries.Engine) error {
-		staged := i.exportDir
+	err = i.read(ctx, func(ctx context.Context, o *opening) error {
+		staged := o.ExportDir()
 		defer os.RemoveAll(staged)
 		if err := os.RemoveAll(staged); err != nil { // a crash may have left one
 			return err
 		}
-		if export, err = engine.Export(ctx, staged); err != nil {
+		if export, err = o.engine.Export(ctx, staged); err != nil {
 			return err
 		}
 		manifest, _ := json.MarshalIndent(export, "", "  ") // plain values always encode

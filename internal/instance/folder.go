@@ -15,6 +15,7 @@ import (
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/diskfile"
 	"github.com/tenure/tenure/internal/secret"
+	"github.com/tenure/tenure/pipeline/warehouse"
 )
 
 // What a data folder holds.
@@ -23,17 +24,23 @@ const (
 	lockFile      = "tenure.lock"
 	vitalsFile    = "last-run.json"
 	queryLogFile  = "queries.jsonl"
+	spoolFolder   = "decisions"
 	natsFolder    = "nats"
 	warehouseFile = "warehouse.duckdb"
 	natsSocket    = "nats.sock"
 	controlSocket = "control.sock"
 )
 
+// SnapshotsFolder is where the runtime saves its snapshots, in the data folder.
+const SnapshotsFolder = "snapshots"
+
 const folderFormat = 1
 
 type manifest struct {
 	Format         int    `json:"format"`
 	KeyFingerprint string `json:"key_fingerprint"`
+	// Schema lets an earlier version refuse the folder without opening the warehouse, which would change it.
+	Schema int `json:"warehouse_schema"`
 }
 
 // ReadKey returns the key that the data folder was made with. It changes nothing.
@@ -50,12 +57,15 @@ func ReadKey(cfg *config.Config) (*secret.Key, error) {
 	if m.Format > folderFormat {
 		return nil, fmt.Errorf("%s has format %d, and this Tenure reads up to %d; upgrade Tenure", cfg.DataDir, m.Format, folderFormat)
 	}
+	if m.Schema > warehouse.Schema() {
+		return nil, fmt.Errorf("%s has warehouse schema %d, and this Tenure knows up to %d; upgrade Tenure", cfg.DataDir, m.Schema, warehouse.Schema())
+	}
 	key, err := secret.Read(cfg.SecretFile)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && hasData(cfg):
 		return nil, fmt.Errorf("the key %s is missing, and %s holds data made with it; restore the key from your backup, or correct secret_file", cfg.SecretFile, cfg.DataDir)
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%w at %s; `tenure serve` makes one on its first start", errNoKey, cfg.SecretFile)
+		return nil, fmt.Errorf("%w at %s; `tenure serve` makes one on its first start", ErrNoKey, cfg.SecretFile)
 	case err != nil:
 		return nil, err
 	case m.KeyFingerprint != "" && m.KeyFingerprint != key.Fingerprint():
@@ -64,12 +74,13 @@ func ReadKey(cfg *config.Config) (*secret.Key, error) {
 	return key, nil
 }
 
-var errNoKey = errors.New("there is no key yet")
+// ErrNoKey means that there is neither a key nor any data.
+var ErrNoKey = errors.New("there is no key yet")
 
 // EnsureKey is ReadKey, but makes a key if there is neither a key nor data.
 func EnsureKey(cfg *config.Config) (*secret.Key, error) {
 	key, err := ReadKey(cfg)
-	if !errors.Is(err, errNoKey) {
+	if !errors.Is(err, ErrNoKey) {
 		return key, err
 	}
 	if err := secret.Generate().Write(cfg.SecretFile); err != nil && !errors.Is(err, fs.ErrExist) {
@@ -89,11 +100,15 @@ func hasData(cfg *config.Config) bool {
 
 // writeManifest ties the folder to the key. It is called once the stream has accepted that key.
 func writeManifest(cfg *config.Config, key *secret.Key) error {
-	text, err := json.Marshal(manifest{Format: folderFormat, KeyFingerprint: key.Fingerprint()})
+	text, err := json.Marshal(manifest{Format: folderFormat, KeyFingerprint: key.Fingerprint(), Schema: warehouse.Schema()})
 	if err != nil {
 		return err
 	}
-	return createOnce(filepath.Join(cfg.DataDir, manifestFile), string(text))
+	path := filepath.Join(cfg.DataDir, manifestFile)
+	if old, _ := os.ReadFile(path); strings.TrimSpace(string(old)) == string(text) { // an unreadable one is written again
+		return nil
+	}
+	return diskfile.Replace(path, append(text, '\n'), 0o600)
 }
 
 // Tokens returns each role's: for the admin, TENURE_ADMIN_TOKEN, or else admin.token in the data folder, which it makes

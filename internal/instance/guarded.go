@@ -49,7 +49,7 @@ func (i *Instance) Guarded(via string) queries.Source {
 			return i.server.query(ctx, via, sql, out)
 		}
 		started, counted := time.Now(), &countingWriter{Writer: out}
-		err := i.withEngine(ctx, func(engine *queries.Engine) error { return engine.Guarded(ctx, sql, counted) })
+		err := i.read(ctx, func(ctx context.Context, o *opening) error { return o.engine.Guarded(ctx, sql, counted) })
 		entry := loggedQuery{Format: queryLogFormat, At: started.UTC(), Via: via, Seconds: time.Since(started).Round(time.Millisecond).Seconds(), Rows: counted.rows, SQL: loggable(sql)}
 		if err != nil {
 			entry.Error = loggable(err.Error())

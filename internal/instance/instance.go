@@ -6,13 +6,14 @@ package instance
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -21,11 +22,8 @@ import (
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/secret"
-	"github.com/tenure/tenure/internal/table"
-	"github.com/tenure/tenure/pipeline"
+	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
-	"github.com/tenure/tenure/pipeline/warehouse"
-	"github.com/tenure/tenure/queries"
 	"github.com/tenure/tenure/runtime"
 )
 
@@ -40,6 +38,10 @@ type Instance struct {
 	Key    *secret.Key
 	Stream *stream.Stream
 
+	// Decisions is nil if Joined.
+	Decisions *stream.Outbox[event.Decision]
+
+	options  Options
 	log      *slog.Logger
 	sockets  *sockets
 	closers  []func() // run last to first
@@ -47,19 +49,28 @@ type Instance struct {
 	embedded *stream.Embedded
 
 	// Most commands only write to the stream, so the warehouse is opened by the first read.
-	opening   sync.Mutex
-	loader    *pipeline.Loader
-	engine    *queries.Engine
-	exportDir string
+	reopening sync.Mutex
+	current   atomic.Pointer[opening]
 
 	logging, exporting sync.Mutex
+}
 
-	// BeforeRead, if set, stores what this process has acknowledged but not yet published.
-	BeforeRead func(context.Context) error
+// Options are for the commands that are not like the rest.
+type Options struct {
+	// Detached leaves it to the caller to call Attach, so that a server can start while NATS is away.
+	Detached    bool
+	NoWarehouse bool
+	// Restoring allows a stream that a restore has left unfinished.
+	Restoring bool
 }
 
 // Open reaches the folder's stream, through its server if one is running.
 func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Instance, error) {
+	return OpenWith(ctx, cfg, log, Options{})
+}
+
+// OpenWith is Open with options.
+func OpenWith(ctx context.Context, cfg *config.Config, log *slog.Logger, options Options) (*Instance, error) {
 	key, err := EnsureKey(cfg)
 	if err != nil {
 		return nil, err
@@ -67,8 +78,11 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Instance,
 	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
 		return nil, fmt.Errorf("%w; data_dir must be a folder that this user can write", err)
 	}
-	i := &Instance{Config: cfg, Key: key, log: log}
-	if err := i.open(ctx); err != nil {
+	i := &Instance{Config: cfg, Key: key, log: log, options: options}
+	if err = i.open(ctx); err == nil && !options.Detached {
+		err = i.Attach(ctx)
+	}
+	if err != nil {
 		i.Close()
 		return nil, err
 	}
@@ -83,7 +97,11 @@ func (i *Instance) open(ctx context.Context) (err error) {
 	if err := i.lockOrJoin(ctx); err != nil {
 		return err
 	}
-	options := stream.Options{URL: i.Config.NATS.URL, KeyFingerprint: i.Key.Fingerprint(), Dial: i.sockets.dialer(natsSocket)}
+	nats := i.Config.NATS
+	options := stream.Options{
+		URL: nats.URL, Security: nats.Security(), Replicas: nats.Replicas, Dial: i.sockets.dialer(natsSocket),
+		KeyFingerprint: i.Key.Fingerprint(), Restoring: i.options.Restoring,
+	}
 	if options.URL == "" && !i.Joined() {
 		if i.embedded, err = stream.Embed(filepath.Join(i.Config.DataDir, natsFolder), i.log); err != nil {
 			return err
@@ -91,11 +109,43 @@ func (i *Instance) open(ctx context.Context) (err error) {
 		i.onClose(i.embedded.Close)
 		options.Dial = i.embedded.Dial
 	}
-	if i.Stream, err = stream.Open(ctx, options); err != nil {
+	if i.Stream, err = stream.Connect(options); err != nil {
 		return err
 	}
 	i.onClose(i.Stream.Close)
+	if i.Joined() {
+		return nil
+	}
+	i.onClose(func() {
+		i.reopening.Lock()
+		defer i.reopening.Unlock()
+		i.closeWarehouse()
+	})
+	i.Decisions, err = stream.NewOutbox[event.Decision](i.Stream, event.DecisionSubject, filepath.Join(i.Config.DataDir, spoolFolder))
+	return err
+}
+
+// Attach finds the stream and checks the key against it. It can be called again after a failure.
+func (i *Instance) Attach(ctx context.Context) error {
+	if err := i.Stream.Attach(ctx); err != nil || i.Joined() {
+		return err
+	}
 	return writeManifest(i.Config, i.Key)
+}
+
+// HealStream keeps the embedded server, if there is one, able to write, until ctx ends.
+func (i *Instance) HealStream(ctx context.Context) {
+	if i.embedded != nil {
+		i.embedded.Heal(ctx)
+	}
+}
+
+// FlushDecisions returns once the stream has the decision behind every answer given from this folder.
+func (i *Instance) FlushDecisions(ctx context.Context) error {
+	if i.Joined() {
+		return i.server.ask(ctx, http.MethodPost, "/flush", "", new(bool))
+	}
+	return i.Decisions.Flush(ctx)
 }
 
 func (i *Instance) lockOrJoin(ctx context.Context) error {
@@ -124,80 +174,6 @@ func (i *Instance) lockOrJoin(ctx context.Context) error {
 
 // Joined reports whether a server in another process holds the folder.
 func (i *Instance) Joined() bool { return i.server != nil }
-
-// Loader opens the warehouse, if that is not done yet, and keeps it loading until Close.
-func (i *Instance) Loader(ctx context.Context) (*pipeline.Loader, error) {
-	i.opening.Lock()
-	defer i.opening.Unlock()
-	if i.Joined() {
-		return nil, errors.New("the running server holds the warehouse")
-	}
-	if i.loader != nil {
-		return i.loader, nil
-	}
-	w, err := warehouse.Open(ctx, filepath.Join(i.Config.DataDir, warehouseFile), warehouse.Limits{Memory: i.Config.Warehouse.MemoryBytes, Spill: i.Config.Warehouse.SpillBytes})
-	if err != nil {
-		return nil, err
-	}
-	loader, err := pipeline.NewLoader(ctx, i.Stream, w, i.log)
-	if err == nil {
-		i.engine, err = queries.New(ctx, w.DB(), querySettings(i.Config))
-	}
-	if err != nil {
-		return nil, errors.Join(err, w.Close())
-	}
-	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var group sync.WaitGroup
-	group.Go(func() { loader.Run(running) })
-	i.loader, i.exportDir = loader, w.ExportDir()
-	i.onClose(func() {
-		stop()
-		group.Wait()
-		if err := w.Close(); err != nil {
-			i.log.Error("closing the warehouse failed", "error", err)
-		}
-	})
-	return loader, nil
-}
-
-func querySettings(cfg *config.Config) queries.Settings {
-	settings := queries.Settings{
-		Currency: cfg.Currency,
-		Limits:   queries.Limits{Time: cfg.SQL.Timeout, Concurrent: cfg.SQL.Concurrency, Memory: cfg.Warehouse.MemoryBytes},
-	}
-	for _, app := range cfg.Apps {
-		settings.Apps = append(settings.Apps, app.ID)
-	}
-	for name, meaning := range cfg.EventNames {
-		settings.EventNames = append(settings.EventNames, queries.EventName{Name: name, Class: meaning.Class, OfferKind: meaning.Offer})
-	}
-	return settings
-}
-
-// Query runs one SELECT of Tenure's own. It sees every event that was acknowledged before the call.
-func (i *Instance) Query(ctx context.Context, sql string, out table.Writer) error {
-	if i.Joined() {
-		return i.server.query(ctx, "", sql, out)
-	}
-	return i.withEngine(ctx, func(engine *queries.Engine) error { return engine.Query(ctx, sql, out) })
-}
-
-// withEngine runs work once the warehouse has every event that was acknowledged before the call.
-func (i *Instance) withEngine(ctx context.Context, work func(*queries.Engine) error) error {
-	if i.BeforeRead != nil {
-		if err := i.BeforeRead(ctx); err != nil {
-			return err
-		}
-	}
-	loader, err := i.Loader(ctx)
-	if err != nil {
-		return err
-	}
-	if err := loader.CatchUp(ctx); err != nil {
-		return err
-	}
-	return work(i.engine)
-}
 
 // Plane manages an app's retention messages in one environment.
 func (i *Instance) Plane(app config.App, env apple.Environment) *runtime.Plane {

@@ -24,8 +24,10 @@ func (i *Instance) Repairer(ctx context.Context, app config.App, env apple.Envir
 	if r.Client, err = storekit.New(i.Config, app, env); err != nil {
 		return nil, err
 	}
-	if r.Verifier, err = ingest.NewVerifier(ctx, i.Config, i.Stream); err != nil {
-		return nil, err
+	if r.Verifier = apple.NewVerifier(i.Config.Apple.Roots); i.Config.Apple.RevocationChecks {
+		if err := ingest.LoadRevocations(ctx, r.Verifier, i.Stream); err != nil {
+			return nil, err
+		}
 	}
 	r.Forwarder, err = ingest.NewForwarder(ctx, i.Config, i.Stream, i.Key)
 	return r, err

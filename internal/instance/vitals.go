@@ -28,7 +28,7 @@ func (i *Instance) Vitals(ctx context.Context) (vitals Vitals, err error) {
 	if !i.Joined() {
 		text, _ := os.ReadFile(filepath.Join(i.Config.DataDir, vitalsFile)) // none has run yet
 		if json.Unmarshal(text, &vitals) != nil || vitals.Format != vitalsFormat {
-			return Vitals{}, nil
+			vitals = Vitals{}
 		}
 		return vitals, nil
 	}

@@ -3,6 +3,7 @@ package secret
 import (
 	"encoding/hex"
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/tenure/tenure/internal/diskfile"
@@ -14,9 +15,9 @@ const (
 	fileComment = "# Tenure hashes and seals identifiers with this key. Back it up apart from the data, and never change it.\n"
 )
 
-// Read loads a key file.
+// Read loads a key file, or for env:NAME, the same text from the environment.
 func Read(path string) (*Key, error) {
-	text, err := textfile.Read(path, 4<<10)
+	text, err := readText(path)
 	if err != nil {
 		return nil, err
 	}
@@ -35,6 +36,17 @@ func Read(path string) (*Key, error) {
 	}
 	return nil, fmt.Errorf("%s:%d: not a Tenure key (%q and 64 hex digits); restore the file from your backup, or delete it if there is no data yet",
 		path, max(number, 1), filePrefix)
+}
+
+func readText(path string) ([]byte, error) {
+	variable, fromEnvironment := strings.CutPrefix(path, "env:")
+	if !fromEnvironment {
+		return textfile.Read(path, 4<<10)
+	}
+	if os.Getenv(variable) == "" {
+		return nil, fmt.Errorf("the environment variable %s is not set; set it to the last line of the key file", variable)
+	}
+	return []byte(os.Getenv(variable)), nil
 }
 
 // Write stores the key in a new file that only its owner can read. It fails with fs.ErrExist rather than replace one.

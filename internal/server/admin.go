@@ -23,6 +23,13 @@ func (s *Server) adminRoutes() http.Handler {
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
+	hosts := append([]string{s.Config.AdminListen, s.Config.AdminURL}, s.Config.AdminHosts...)
+	if !s.roles.Warehouse {
+		mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+			access.WriteError(w, http.StatusServiceUnavailable, lacksRole("warehouse").Error())
+		})
+		return access.Shield(mux, hosts...)
+	}
 	mux.Handle("POST /api/codes/claim", s.tokens.Require(s.serveClaim, access.Codes))
 	mux.Handle("POST /api/sql", s.tokens.Require(func(w http.ResponseWriter, r *http.Request) {
 		sqlapi.Serve(w, r, via("api")(s.tokens.Identify(r)))
@@ -38,7 +45,7 @@ func (s *Server) adminRoutes() http.Handler {
 		},
 	}))
 	routes := sqlapi.WithFlight(mux, s.tokens, via("flight"), version.Number())
-	return access.Shield(s.outlastReadTimeout(routes), append([]string{s.Config.AdminListen, s.Config.AdminURL}, s.Config.AdminHosts...)...)
+	return access.Shield(s.outlastReadTimeout(routes), hosts...)
 }
 
 // outlastReadTimeout gives those who have a token the time that a query may take, since a read deadline ends a request.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/robfig/cron/v3"
@@ -24,25 +25,48 @@ type job struct {
 	name, schedule string
 	wanted         bool
 	run            func(context.Context) error
+	// A shared job is done by one server of a cluster. The others are each server's own, or take their own leases.
+	shared bool
 }
 
 func (s *Server) scheduledJobs() []job {
-	cfg := s.Config
+	cfg, has := s.Config, s.roles
 	jobs := []job{
-		{"repair", cfg.Repair.Schedule, len(cfg.AppsWithKey()) > 0, s.repair},
-		{"refresh rates", cfg.Rates.Schedule, cfg.Rates.URL != "", s.refreshRates},
-		{"sync the catalog", cfg.Catalog.Schedule, cfg.Connect != nil, s.syncCatalog},
-		{"check retention", cfg.Retention.Schedule, true, s.checkRetention},
-		{"check the stock of codes", cfg.Codes.Schedule, true, s.checkStock},
-		{"export", cfg.Export.Schedule, cfg.Export.Dir != "", s.export},
-		{"send reports", "@every 10s", len(cfg.Schedules) > 0, func(ctx context.Context) error { return s.Scheduler().Tick(ctx, time.Now()) }},
-		{"send alerts", cfg.Alerts.Schedule, len(cfg.Alerts.To) > 0, func(ctx context.Context) error { return s.Scheduler().Alert(ctx, time.Now()) }},
-		{"save counts", "@every 1m", true, func(context.Context) error { return s.SaveVitals(s.started, s.telemetry.Refusals()) }},
+		{"repair", cfg.Repair.Schedule, has.Warehouse && len(cfg.AppsWithKey()) > 0, s.repair, true},
+		{"export", cfg.Export.Schedule, has.Warehouse && cfg.Export.Dir != "", s.export, true},
+		{"refresh rates", cfg.Rates.Schedule, has.Ingest && cfg.Rates.URL != "", s.refreshRates, true},
+		{"sync the catalog", cfg.Catalog.Schedule, has.Ingest && cfg.Connect != nil, s.syncCatalog, true},
+		{"review messages", cfg.Retention.Schedule, has.Ingest, s.reviewMessages, true},
+		{"check retention", cfg.Retention.Schedule, has.Runtime, s.checkRetention, false},
+		{"check the stock of codes", cfg.Codes.Schedule, has.Warehouse, s.checkStock, false},
+		{"send reports", "@every 10s", has.Warehouse && len(cfg.Schedules) > 0, func(ctx context.Context) error { return s.Scheduler().Tick(ctx, time.Now()) }, false},
+		{"send alerts", cfg.Alerts.Schedule, has.Warehouse && len(cfg.Alerts.To) > 0, func(ctx context.Context) error { return s.Scheduler().Alert(ctx, time.Now()) }, true},
+		{"save counts", "@every 1m", true, func(context.Context) error { return s.SaveVitals(s.started, s.telemetry.Refusals()) }, false},
 	}
 	if cfg.Connect != nil {
-		jobs = append(jobs, job{"fetch reports", cfg.Connect.Schedule, true, s.fetchReports})
+		jobs = append(jobs, job{"fetch reports", cfg.Connect.Schedule, has.Ingest, s.fetchReports, true})
 	}
 	return jobs
+}
+
+func (s *Server) runJob(ctx context.Context, j job, times cron.Schedule) {
+	run := j.run
+	if j.shared && s.Config.NATS.URL != "" {
+		// A timer can fire a moment before the time that it was set for.
+		due := func(last time.Time) bool {
+			return !times.Next(last.In(apple.Pacific)).After(time.Now().Add(time.Second))
+		}
+		run = func(ctx context.Context) error {
+			return s.Stream.Once(ctx, "job."+strings.ReplaceAll(j.name, " ", "-"), due, j.run)
+		}
+	}
+	failing := s.telemetry.JobFailing.WithLabelValues(j.name)
+	if err := run(ctx); err == nil {
+		failing.Set(0)
+	} else if ctx.Err() == nil {
+		failing.Set(1)
+		s.log.Error("a scheduled job failed, and is tried again when it is next due", "job", j.name, "error", err)
+	}
 }
 
 // afterStart is a schedule that is also due once, shortly after the server starts.
@@ -69,11 +93,7 @@ func (s *Server) schedule(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		clock.Schedule(afterStart{times, s.started.Add(settleTime)}, cron.FuncJob(func() {
-			if err := j.run(ctx); err != nil && ctx.Err() == nil {
-				s.log.Error("a scheduled job failed", "job", j.name, "error", err)
-			}
-		}))
+		clock.Schedule(afterStart{times, s.started.Add(settleTime)}, cron.FuncJob(func() { s.runJob(ctx, j, times) }))
 		s.log.Info("scheduled", "job", j.name, "schedule", j.schedule)
 	}
 	clock.Start()
@@ -122,10 +142,17 @@ func (s *Server) syncCatalog(ctx context.Context) error {
 func (s *Server) checkRetention(ctx context.Context) error {
 	s.runtime.SelfCheck()
 	return s.eachScope(func(app config.App, env apple.Environment) error {
-		problems, err := s.Plane(app, env).Review(ctx)
+		problems, err := s.Plane(app, env).LastReview(ctx)
 		if err == nil {
 			s.telemetry.UnusableMessages.WithLabelValues(fmt.Sprint(app.ID), env.Lower()).Set(float64(len(problems)))
 		}
+		return err
+	})
+}
+
+func (s *Server) reviewMessages(ctx context.Context) error {
+	return s.eachScope(func(app config.App, env apple.Environment) error {
+		problems, err := s.Plane(app, env).Review(ctx)
 		for _, problem := range problems {
 			s.log.Warn("Apple will not show a message that is in force", "app", app.ID, "environment", env, "problem", problem)
 		}

@@ -6,10 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
-	"net"
-	"net/http"
+	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/ingest"
@@ -19,7 +18,7 @@ import (
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/telemetry"
-	"github.com/tenure/tenure/pipeline"
+	"github.com/tenure/tenure/internal/version"
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/profile"
 	"github.com/tenure/tenure/pipeline/stream"
@@ -28,8 +27,9 @@ import (
 
 const (
 	// Each step of a shutdown gets its own time, so that a slow client cannot use up that of the last decisions.
-	drainStep   = 8 * time.Second
-	readTimeout = 15 * time.Second
+	drainStep = 8 * time.Second
+	// startPatience is how long a start waits for the stream before it answers realtime calls without it.
+	startPatience = 10 * time.Second
 )
 
 // A Server is a running Tenure.
@@ -38,15 +38,17 @@ type Server struct {
 	// URL is what Apple calls, and AdminURL what the team does.
 	URL, AdminURL string
 
+	roles     Roles
 	log       *slog.Logger
 	started   time.Time
 	tokens    access.Tokens
 	telemetry *telemetry.Telemetry
 	verifier  *apple.Verifier
-	forwarder *ingest.Forwarder
-	loader    *pipeline.Loader
-	runtime   *runtime.Runtime
-	desks     map[event.Scope]*codes.Desk
+	runtime   *runtime.Runtime // nil without that role
+	// receiver is nil until the stream has been reached.
+	receiver atomic.Pointer[ingest.Receiver]
+	desks    map[event.Scope]*codes.Desk
+	probe    probe
 
 	listeners []func(context.Context) // each stops one
 	stopJobs  context.CancelFunc
@@ -54,9 +56,13 @@ type Server struct {
 	failed    chan error
 }
 
-// Start returns once the server is ready for Apple.
-func Start(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Server, error) {
-	folder, err := instance.Open(ctx, cfg, log)
+// Start returns once the server answers Apple. If NATS is away, it answers realtime calls from what it had saved, and
+// starts the rest when NATS is back.
+func Start(ctx context.Context, cfg *config.Config, roles Roles, log *slog.Logger) (*Server, error) {
+	if roles != AllRoles && cfg.NATS.URL == "" {
+		return nil, errors.New("roles can run apart only on an outside NATS server; set nats.url, or leave out --roles")
+	}
+	folder, err := instance.OpenWith(ctx, cfg, log, instance.Options{Detached: true, NoWarehouse: !roles.Warehouse})
 	if err != nil {
 		return nil, err
 	}
@@ -65,8 +71,8 @@ func Start(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Server, 
 		return nil, fmt.Errorf("another `tenure serve` is running on %s; stop it, or give this one its own data_dir", cfg.DataDir)
 	}
 	s := &Server{
-		Instance: folder, log: log, started: time.Now(), telemetry: telemetry.New(log),
-		failed: make(chan error, 2),
+		Instance: folder, roles: roles, log: log, started: time.Now(), telemetry: telemetry.New(log),
+		verifier: apple.NewVerifier(cfg.Apple.Roots), failed: make(chan error, 4),
 	}
 	var jobs context.Context
 	jobs, s.stopJobs = context.WithCancel(context.WithoutCancel(ctx))
@@ -77,103 +83,113 @@ func Start(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Server, 
 }
 
 func (s *Server) start(ctx, jobs context.Context) (err error) {
-	if s.loader, err = s.Loader(ctx); err != nil {
-		return err
-	}
-	if s.verifier, err = ingest.NewVerifier(ctx, s.Config, s.Stream); err != nil {
-		return err
-	}
-	if s.Config.Apple.RevocationChecks {
-		s.jobs.Go(func() { ingest.CheckRevocations(jobs, s.verifier, s.Stream, s.log) })
-	}
-	if s.forwarder, err = ingest.NewForwarder(ctx, s.Config, s.Stream, s.Key); err != nil {
-		return err
-	}
-	s.jobs.Go(func() { s.forwarder.Run(jobs, s.log) })
-	if s.runtime, err = runtime.New(ctx, s.Config, s.Stream, s.Key, s.verifier, s.telemetry); err != nil {
-		return err
-	}
-	s.BeforeRead = s.runtime.Flush
-	s.jobs.Go(func() { s.runtime.Run(jobs) })
-	s.jobs.Go(func() {
-		stream.Persist(jobs, s.log, "keep profiles", func(ctx context.Context) error { return profile.Keep(ctx, s.Stream) })
-	})
-	s.telemetry.Gauge("tenure_loader_lag_messages", "Messages in the stream and not yet in the warehouse.", func() float64 {
-		if vitals, err := s.Vitals(jobs); err == nil {
-			return float64(vitals.Lag)
-		}
-		return math.NaN()
-	})
-	s.openDesks()
 	var tokenSource string
 	if s.tokens, tokenSource, err = instance.Tokens(s.Config); err != nil {
 		return err
 	}
+	s.jobs.Go(func() { s.HealStream(jobs) })
+	s.jobs.Go(func() { s.Decisions.Run(jobs, s.log) })
+	if s.Config.Apple.RevocationChecks {
+		s.jobs.Go(func() { ingest.CheckRevocations(jobs, s.verifier, s.Stream, s.log) })
+	}
+	if s.roles.Runtime {
+		s.runtime = runtime.New(s.Config, s.Stream, s.Key, s.verifier, s.Decisions, s.telemetry, filepath.Join(s.Config.DataDir, instance.SnapshotsFolder))
+	}
+	s.openDesks()
+	s.addGauges(jobs)
+
+	settled := make(chan struct{})
+	s.jobs.Go(func() { s.attach(jobs, sync.OnceFunc(func() { close(settled) })) })
+	select {
+	case <-settled:
+	case <-time.After(startPatience):
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if len(s.failed) > 0 {
+		return <-s.failed
+	}
+
 	stopSharing, err := s.Share(s)
 	if err != nil {
 		return err
 	}
 	s.listeners = append(s.listeners, stopSharing)
-	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, s.adminRoutes()); err != nil {
+	if s.AdminURL, err = s.listen("admin_listen", s.Config.AdminListen, s.Config.AdminTLS, s.adminRoutes()); err != nil {
 		return err
 	}
-	if s.URL, err = s.listen("listen", s.Config.Listen, s.appleRoutes()); err != nil {
+	if s.URL, err = s.listen("listen", s.Config.Listen, s.Config.TLS, s.appleRoutes()); err != nil {
 		return err
 	}
-	s.log.Info("serving", "listen", s.URL, "admin_listen", s.AdminURL, "admin_token_in", tokenSource)
+	s.log.Info("serving", "listen", s.URL, "admin_listen", s.AdminURL, "admin_token_in", tokenSource, "roles", s.roles.String(), "version", version.Number())
 	return s.schedule(jobs)
 }
 
-func (s *Server) appleRoutes() http.Handler {
-	mux := http.NewServeMux()
-	mux.Handle(ingest.Route, ingest.NewReceiver(s.Config, s.Stream, s.Key, s.verifier, s.forwarder, s.telemetry))
-	mux.Handle(runtime.Route, s.runtime)
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !s.Stream.Connected() {
-			http.Error(w, "NATS is unreachable, so notifications cannot be stored", http.StatusServiceUnavailable)
-			return
+// attach starts all that needs the stream, as soon as that can be reached. It calls settle after the first try.
+func (s *Server) attach(ctx context.Context, settle func()) {
+	defer settle()
+	attaching, attached := context.WithCancel(ctx)
+	defer attached()
+	var forwarder *ingest.Forwarder
+	stream.Persist(attaching, s.log, "reach the stream", func(ctx context.Context) (err error) {
+		forwarder, err = s.load(ctx)
+		if errors.Is(err, stream.ErrUnusable) {
+			s.failed <- err
+			attached()
 		}
-		fmt.Fprintln(w, "ok")
+		if err == nil {
+			attached()
+		} else {
+			forwarder = nil
+			settle()
+		}
+		return err
 	})
-	return mux
+	if forwarder == nil {
+		return
+	}
+	persist := func(what string, work func(context.Context) error) {
+		s.jobs.Go(func() { stream.Persist(ctx, s.log, what, work) })
+	}
+	persist("follow erasures", s.Stream.FollowForgets)
+	if s.Config.Apple.RevocationChecks {
+		persist("follow revocations", func(ctx context.Context) error { return ingest.FollowRevocations(ctx, s.verifier, s.Stream) })
+	}
+	if s.roles.Runtime {
+		s.jobs.Go(func() { s.runtime.Run(ctx) })
+	}
+	if s.roles.Ingest {
+		s.receiver.Store(ingest.NewReceiver(s.Config, s.Stream, s.Key, s.verifier, forwarder, s.telemetry))
+		s.jobs.Go(func() { forwarder.Run(ctx, s.log) })
+		persist("keep profiles", func(ctx context.Context) error {
+			return s.Stream.WithLease(ctx, "profiles", func(ctx context.Context) error { return profile.Keep(ctx, s.Stream) })
+		})
+	}
+	if s.roles.Warehouse {
+		s.jobs.Go(func() {
+			if err := s.KeepWarehouse(ctx); err != nil {
+				s.failed <- err
+			}
+		})
+	}
 }
 
-func (s *Server) listen(setting, address string, handler http.Handler) (url string, err error) {
-	listener, err := net.Listen("tcp", address)
+// load reads what must be known before the first request is answered like any other.
+func (s *Server) load(ctx context.Context) (*ingest.Forwarder, error) {
+	err := s.Attach(ctx)
+	if err == nil && s.Config.Apple.RevocationChecks {
+		err = ingest.LoadRevocations(ctx, s.verifier, s.Stream)
+	}
+	if err == nil && s.roles.Runtime {
+		err = s.runtime.Load(ctx)
+	}
 	if err != nil {
-		return "", fmt.Errorf("%w; free the port, or change %s in %s", err, setting, s.Config.File)
+		return nil, err
 	}
-	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: readTimeout / 3, ReadTimeout: readTimeout, IdleTimeout: 2 * time.Minute,
-		MaxHeaderBytes: 32 << 10, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
-	}
-	if setting == "admin_listen" { // Flight SQL is gRPC, which needs HTTP/2
-		server.Protocols = &http.Protocols{}
-		server.Protocols.SetHTTP1(true)
-		server.Protocols.SetUnencryptedHTTP2(true)
-	}
-	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			s.failed <- fmt.Errorf("%s: %w", setting, err)
-		}
-	}()
-	s.listeners = append(s.listeners, func(ctx context.Context) {
-		if server.Shutdown(ctx) != nil {
-			server.Close()
-		}
-	})
-	return "http://" + listener.Addr().String(), nil
+	return ingest.NewForwarder(ctx, s.Config, s.Stream, s.Key)
 }
 
-// Vitals implements instance.Host.
-func (s *Server) Vitals(ctx context.Context) (instance.Vitals, error) {
-	position := s.loader.Position()
-	last, err := s.Stream.Last(ctx, event.AllSubjects)
-	return instance.Vitals{Running: true, Started: s.started, Lag: max(last.Sequence, position) - position, Refusals: s.telemetry.Refusals()}, err
-}
-
-// Wait blocks until ctx ends or a listener fails, and then stops the server.
+// Wait blocks until ctx ends or something fails for good, and then stops the server.
 func (s *Server) Wait(ctx context.Context) (err error) {
 	select {
 	case <-ctx.Done():
@@ -203,19 +219,18 @@ func (s *Server) stop() (err error) {
 	})
 	s.stopJobs()
 	s.jobs.Wait()
-	if s.runtime != nil {
+	if s.URL != "" {
 		step(func(ctx context.Context) {
-			if err = s.runtime.Flush(ctx); err != nil {
-				err = fmt.Errorf("the last decisions are lost: %w", err)
+			if s.Decisions.Flush(ctx) != nil {
+				s.log.Info("the last decisions will be stored on the next start")
+				err = s.Decisions.Sync()
 			}
 		})
 		step(func(ctx context.Context) {
-			if s.loader.CatchUp(ctx) != nil {
+			if _, failure := s.Loaded(); failure == nil && s.CatchUp(ctx) != nil {
 				s.log.Info("the warehouse will catch up on the next start")
 			}
 		})
-	}
-	if s.URL != "" {
 		err = errors.Join(err, s.SaveVitals(s.started, s.telemetry.Refusals()))
 	}
 	s.Close()

@@ -20,7 +20,9 @@ func call(t *testing.T, method, url, token, body string) string {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
 	testkit.NoError(t, err)
-	request.Header.Set("Authorization", "Bearer "+token)
+	if token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
 	response, err := http.DefaultClient.Do(request)
 	testkit.NoError(t, err)
 	defer response.Body.Close()

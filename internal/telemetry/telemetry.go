@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/time/rate"
 
+	"github.com/tenure/tenure/internal/admission"
 	"github.com/tenure/tenure/internal/apple"
 )
 
@@ -27,10 +28,12 @@ const (
 type Telemetry struct {
 	Log *slog.Logger
 
-	Stored           prometheus.Counter
-	Decisions        *prometheus.CounterVec // by response type and fallback reason
-	DecisionSeconds  prometheus.Histogram
-	DroppedDecisions prometheus.Counter
+	Stored              prometheus.Counter
+	NotificationSeconds prometheus.Histogram
+	JobFailing          *prometheus.GaugeVec   // by job
+	Decisions           *prometheus.CounterVec // by response type and fallback reason
+	DecisionSeconds     prometheus.Histogram
+	DroppedDecisions    prometheus.Counter
 	// These three are by app and environment, and SelfChecks also by result.
 	SelfChecks, SelfCheckTime, UnusableMessages *prometheus.GaugeVec
 
@@ -69,6 +72,12 @@ func New(log *slog.Logger) *Telemetry {
 		Stored: define.NewCounter(prometheus.CounterOpts{
 			Name: "tenure_notifications_stored_total", Help: "Notifications answered with 200, repeats included.",
 		}),
+		NotificationSeconds: define.NewHistogram(prometheus.HistogramOpts{
+			Name: "tenure_notification_seconds", Help: "Time to verify and store a notification.", Buckets: []float64{.0025, .01, .025, .1, .25, 1, 2.5},
+		}),
+		JobFailing: define.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "tenure_job_failing", Help: "1 if a scheduled job failed the last time that it was due here.",
+		}, []string{"task"}),
 		Decisions: define.NewCounterVec(prometheus.CounterOpts{
 			Name: "tenure_decisions_total", Help: "Realtime requests answered.",
 		}, []string{"response_type", "fallback_reason"}),
@@ -115,6 +124,11 @@ func (t *Telemetry) Refuse(w http.ResponseWriter, source string, err error) {
 	reason, status, answer := "unavailable", http.StatusServiceUnavailable, "could not store the request; send it again"
 	if refusal, ok := errors.AsType[*apple.Refusal](err); ok {
 		reason, status, answer = string(refusal.Reason), refusal.Status(), refusal.Error()
+	} else if errors.Is(err, admission.ErrOverloaded) {
+		reason, answer = "overloaded", err.Error()+"; send it again"
+	}
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "1")
 	}
 	t.refusals.WithLabelValues(source, reason).Inc()
 	// Anyone can send requests, so nobody may fill the log with them.

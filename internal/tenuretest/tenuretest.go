@@ -74,7 +74,7 @@ func (s *Site) Start() *Site {
 func (s *Site) TryStart() error {
 	cfg, err := config.Load(s.ConfigFile)
 	if err == nil {
-		s.Server, err = server.Start(s.t.Context(), cfg, slog.New(slog.NewTextHandler(s.Logs, &slog.HandlerOptions{Level: slog.LevelDebug})))
+		s.Server, err = server.Start(s.t.Context(), cfg, server.AllRoles, slog.New(slog.NewTextHandler(s.Logs, &slog.HandlerOptions{Level: slog.LevelDebug})))
 	}
 	return err
 }

@@ -21,6 +21,7 @@ const (
 	ReportCheckSubject    = "tenure.v1.report.check"
 	PollSubject           = "tenure.v1.poll"
 	RatesSubject          = "tenure.v1.rates"
+	ForgetSubject         = "tenure.v1.forget"
 	RevocationSubject     = "tenure.v1.revocation"
 	// CatalogPrefix and PerformanceTestPrefix are followed by the app id.
 	CatalogPrefix         = "tenure.v1.catalog."

@@ -1,6 +1,8 @@
 package profile
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"time"
@@ -28,14 +30,23 @@ func Keep(ctx context.Context, source *stream.Stream) error {
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	messages := source.Channel(ctx, cancel, at.Through, event.NotificationSubject, event.PollSubject)
+	messages := source.Channel(ctx, cancel, at.Through, event.NotificationSubject, event.PollSubject, event.ForgetSubject)
 	var due <-chan time.Time
 	for added := newTable(); ; {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		case message := <-messages:
-			added.learnFrom(message)
+			var f event.Forget
+			if message.Subject != event.ForgetSubject {
+				added.learnFrom(message)
+			} else if json.Unmarshal(message.Body, &f) == nil {
+				// The command has done this too, but this keeper may have been behind it.
+				added.apply(record{Subscriber: f.Subscriber, Forgotten: true})
+				if err := Erase(ctx, source, f.Subscriber); err != nil {
+					return err
+				}
+			}
 			if at.Through = message.Sequence; due == nil {
 				due = time.After(linger)
 			}
@@ -51,6 +62,36 @@ func Keep(ctx context.Context, source *stream.Stream) error {
 			}
 		}
 	}
+}
+
+// Erase takes a subscriber's profile out of the profiles' stream, and out of the memory of those who follow it.
+func Erase(ctx context.Context, source *stream.Stream, subscriber event.Hash) error {
+	carrier, err := openCarrier(ctx, source)
+	if err != nil {
+		return err
+	}
+	mark := []byte(`"subscriber":"` + subscriber + `"}`) // a record that forgets has more after the name
+	erased, err := carrier.Rewrite(ctx, subject, func(m stream.Message) (left []byte, changed bool) {
+		for line := range bytes.Lines(m.Body) {
+			if !bytes.Contains(line, mark) {
+				left = append(left, line...)
+			}
+		}
+		return left, len(left) < len(m.Body)
+	})
+	if err != nil || erased == 0 {
+		return err
+	}
+	var at *progress
+	if _, err := stream.Replay(ctx, carrier, subject, func(r record) error {
+		if r.Progress != nil && (at == nil || r.Progress.Through >= at.Through) {
+			at = r.Progress
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	return stream.PublishAll(ctx, carrier, subject, []record{{Subscriber: subscriber, Forgotten: true}, {Progress: cmp.Or(at, &progress{Stream: source.ID()})}})
 }
 
 // resume starts afresh if the profiles were made from another stream, or from more of it than there is.

@@ -21,7 +21,9 @@ type record struct {
 	Profile
 	event.Scope
 	Subscriber event.Hash `json:"subscriber,omitempty"`
-	Progress   *progress  `json:"progress,omitempty"`
+	// Forgotten takes the subscriber out of every scope.
+	Forgotten bool      `json:"forgotten,omitempty"`
+	Progress  *progress `json:"progress,omitempty"`
 }
 
 type progress struct {
@@ -99,17 +101,27 @@ func (t *Table) Follow(ctx context.Context) error {
 	return nil
 }
 
-// Get returns the zero Profile for a subscriber who is not known.
+// Get returns the zero Profile for a subscriber who is not known. A nil table knows nobody.
 func (t *Table) Get(scope event.Scope, subscriber event.Hash) Profile {
+	if t == nil {
+		return Profile{}
+	}
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	return t.profiles[scope][subscriber]
 }
 
 func (t *Table) apply(r record) {
-	if r.Progress != nil {
+	switch {
+	case r.Progress != nil:
 		t.progress = *r.Progress
-	} else {
+	case r.Forgotten:
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		for _, profiles := range t.profiles {
+			delete(profiles, r.Subscriber)
+		}
+	default:
 		t.add(r.Scope, r.Subscriber, r.Profile)
 	}
 }

@@ -39,9 +39,13 @@ type Task struct {
 
 // Queue opens or creates the named queue. The name may hold letters, digits and hyphens.
 func (s *Stream) Queue(ctx context.Context, name string) (*Queue, error) {
+	b, err := s.binding()
+	if err != nil {
+		return nil, err
+	}
 	tasks, err := s.ensure(ctx, jetstream.StreamConfig{
 		Name: QueueName, Description: "Sealed notifications waiting to be forwarded.", Subjects: []string{queuePrefix + "*"},
-		Retention: jetstream.WorkQueuePolicy, MaxAge: queueMaxAge, Replicas: s.replicas(),
+		Retention: jetstream.WorkQueuePolicy, MaxAge: queueMaxAge, Replicas: b.replicas,
 	})
 	if err != nil {
 		return nil, err
@@ -55,6 +59,8 @@ func (s *Stream) Queue(ctx context.Context, name string) (*Queue, error) {
 
 // Add returns once the task is stored. An id that was added in the last two minutes is not added again.
 func (q *Queue) Add(ctx context.Context, id string, body []byte) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
 	return q.stream.publish(ctx, q.subject, body, jetstream.WithMsgID(q.subject+id))
 }
 

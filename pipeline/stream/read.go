@@ -24,6 +24,7 @@ type Message struct {
 	Sequence uint64
 	Subject  string
 	Body     []byte
+	StoredAt time.Time
 }
 
 // Lines yields the message's events, still encoded, each with its number from 1.
@@ -40,22 +41,26 @@ func (m Message) Lines() iter.Seq2[int, []byte] {
 
 // Last returns the newest message that matches subject. Its Sequence is 0 if there is none.
 func (s *Stream) Last(ctx context.Context, subject string) (Message, error) {
-	return s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
-		return s.stream.GetLastMsgForSubject(ctx, subject)
+	return s.read(ctx, func(ctx context.Context, b *binding) (*jetstream.RawStreamMsg, error) {
+		return b.GetLastMsgForSubject(ctx, subject)
 	})
 }
 
-func (s *Stream) read(ctx context.Context, get func(context.Context) (*jetstream.RawStreamMsg, error)) (Message, error) {
+func (s *Stream) read(ctx context.Context, get func(context.Context, *binding) (*jetstream.RawStreamMsg, error)) (Message, error) {
+	b, err := s.binding()
+	if err != nil {
+		return Message{}, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	raw, err := get(ctx)
+	raw, err := get(ctx, b)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return Message{}, nil
 	}
 	if err != nil {
 		return Message{}, fmt.Errorf("read the stream: %w", err)
 	}
-	return Message{Sequence: raw.Sequence, Subject: raw.Subject, Body: raw.Data}, nil
+	return Message{Sequence: raw.Sequence, Subject: raw.Subject, Body: raw.Data, StoredAt: raw.Time}, nil
 }
 
 // ReadLast decodes the newest message on a subject whose messages hold one event each. If there is none, or it cannot
@@ -98,7 +103,13 @@ func (s *Stream) Channel(ctx context.Context, stop context.CancelCauseFunc, afte
 }
 
 func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yield func(Message, error) bool) error {
-	consumer, err := s.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{
+	b, err := s.binding()
+	if err != nil {
+		return err
+	}
+	asking, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	consumer, err := b.OrderedConsumer(asking, jetstream.OrderedConsumerConfig{
 		FilterSubjects:    subjects,
 		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
 		OptStartSeq:       after + 1,
@@ -107,7 +118,7 @@ func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yi
 	if err != nil {
 		return err
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxBytes(readAhead))
+	messages, err := consumer.Messages(jetstream.PullMaxBytes(readAhead), jetstream.PullExpiry(10*time.Second), jetstream.PullHeartbeat(2*time.Second))
 	if err != nil {
 		return err
 	}
@@ -126,17 +137,17 @@ func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yi
 		if err != nil {
 			return err
 		}
-		if !yield(Message{Sequence: meta.Sequence.Stream, Subject: msg.Subject(), Body: msg.Data()}, nil) {
+		if !yield(Message{Sequence: meta.Sequence.Stream, Subject: msg.Subject(), Body: msg.Data(), StoredAt: meta.Timestamp}, nil) {
 			return nil
 		}
 	}
 }
 
-// Persist calls a reader again half a second after each failure, until ctx ends.
+// Persist calls a task again half a second after each failure, until ctx ends.
 func Persist(ctx context.Context, log *slog.Logger, what string, read func(context.Context) error) {
 	for complain := (&rate.Sometimes{Interval: time.Minute}); ctx.Err() == nil; {
-		if err := read(ctx); ctx.Err() == nil {
-			complain.Do(func() { log.Warn("a reader failed and will try again", "reader", what, "error", err) })
+		if err := read(ctx); ctx.Err() == nil && !errors.Is(err, ErrLeased) {
+			complain.Do(func() { log.Warn("a task failed and will be tried again", "task", what, "error", err) })
 		}
 		select {
 		case <-ctx.Done():
@@ -154,8 +165,8 @@ func (s *Stream) Since(ctx context.Context, after uint64, subject string) iter.S
 		}
 		// A reader that is only a little behind asks for each message, which is cheaper than making a consumer.
 		for asked := 0; after > 0 && after < last.Sequence && asked < fewMessages; asked++ {
-			next, err := s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
-				return s.stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
+			next, err := s.read(ctx, func(ctx context.Context, b *binding) (*jetstream.RawStreamMsg, error) {
+				return b.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
 			})
 			if after = next.Sequence; after == 0 && err == nil || !yield(next, err) || err != nil {
 				return

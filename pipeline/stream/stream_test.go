@@ -1,10 +1,17 @@
 package stream
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tenure/tenure/internal/testkit"
 )
@@ -41,8 +48,8 @@ func stored(t *testing.T, s *Stream) (events map[string]int, messages uint64) {
 // Killing a process does not test fsync, so the setting itself is checked.
 func TestTheEmbeddedServerSyncsAlwaysAndOpensNoPort(t *testing.T) {
 	server, _ := embedded(t)
-	testkit.Equal(t, "sync always", server.server.JetStreamConfig().SyncAlways, true)
-	testkit.Equal(t, "address", server.server.Addr(), nil)
+	testkit.Equal(t, "sync always", server.server.Load().JetStreamConfig().SyncAlways, true)
+	testkit.Equal(t, "address", server.server.Load().Addr(), nil)
 }
 
 func TestWritersWhoWaitTogetherShareMessages(t *testing.T) {
@@ -85,24 +92,61 @@ func TestWithTheServerDownAWriterFailsAndAnOutboxKeeps(t *testing.T) {
 	testkit.Eventually(t, "the client notices", func() bool { return !s.Connected() })
 
 	testkit.ErrorSays(t, NewWriter[string](s, subject).Write(t.Context(), "refused"), "store in the stream")
-	outbox := NewOutbox[string](s, subject)
+	dir := t.TempDir()
+	outbox := newOutbox(t, s, dir)
 	testkit.NoError(t, outbox.Add("first"))
 	testkit.ErrorSays(t, outbox.Flush(t.Context()), "store in the stream")
 	testkit.NoError(t, outbox.Add("second"))
+	testkit.Eventually(t, "both are written", func() bool { return outbox.Sync() == nil })
+	testkit.Write(t, dir, fmt.Sprintf(segmentName, 7), "\"third\"\n\"cut sh")
 
+	outbox = newOutbox(t, s, dir) // as after a crash
 	outside.Start()
 	testkit.Eventually(t, "the outbox empties", func() bool { return outbox.Flush(t.Context()) == nil })
 	events, _ := stored(t, s)
-	testkit.Equal(t, "first, second, refused", [3]int{events["first"], events["second"], events["refused"]}, [3]int{1, 1, 0})
-	testkit.Equal(t, "bytes still held", outbox.size, 0)
+	testkit.Equal(t, "events", fmt.Sprint(events), "map[first:1 second:1 third:1]")
+	testkit.Equal(t, "bytes still held", outbox.Held()+newOutbox(t, s, dir).Held(), 0)
 }
 
-func TestAnOutboxIsBounded(t *testing.T) {
-	outbox, megabyte := NewOutbox[string](nil, subject), strings.Repeat("x", 1<<20)
-	for range outboxBytes>>20 - 1 {
-		testkit.NoError(t, outbox.Add(megabyte))
+func newOutbox(t *testing.T, s *Stream, dir string) *Outbox[string] {
+	t.Helper()
+	outbox, err := NewOutbox[string](s, subject, dir)
+	testkit.NoError(t, err)
+	return outbox
+}
+
+func TestWithoutADiskAnOutboxHoldsABoundedAmountAndNeverWaitsLong(t *testing.T) {
+	_, s := embedded(t)
+	dir := filepath.Join(t.TempDir(), "gone")
+	outbox, large := newOutbox(t, s, dir), strings.Repeat("x", 512<<10-3)
+	testkit.NoError(t, os.Remove(dir))
+	outbox.mu.Lock() // as a write that hangs would
+	testkit.NoError(t, outbox.Add(large))
+	outbox.mu.Unlock()
+	for range 2*memoryBytes>>20 - 1 {
+		testkit.NoError(t, outbox.Add(large))
 	}
-	testkit.Equal(t, "one more", outbox.Add(megabyte), ErrOutboxFull)
+	testkit.Equal(t, "one more", outbox.Add(large), ErrOutboxFull)
+	testkit.ErrorSays(t, outbox.Sync(), "only in memory")
+	testkit.Eventually(t, "it empties", func() bool { return outbox.Flush(t.Context()) == nil && outbox.Held() == 0 })
+	events, _ := stored(t, s)
+	testkit.Equal(t, "stored", events[large], 2*memoryBytes>>20)
+}
+
+func TestAJobRunsOnceWhoeverIsAsked(t *testing.T) {
+	outside := testkit.StartNATS(t)
+	var runs atomic.Int64
+	once := func(s *Stream, failure error) error {
+		return s.Once(t.Context(), "job", time.Time.IsZero, func(context.Context) error { runs.Add(1); return failure })
+	}
+	testkit.ErrorSays(t, once(open(t, Options{URL: outside.URL}), errors.New("Apple is down")), "Apple is down")
+	var replicas sync.WaitGroup
+	for range 4 {
+		s := open(t, Options{URL: outside.URL})
+		replicas.Go(func() { testkit.Equal(t, "errors", errors.Join(once(s, nil), once(s, nil)), nil) })
+	}
+	replicas.Wait()
+	testkit.Equal(t, "runs, with the one that failed", runs.Load(), 2)
 }
 
 func TestAnotherKeyIsRefused(t *testing.T) {

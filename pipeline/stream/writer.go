@@ -45,7 +45,7 @@ func (w *Writer[E]) Write(ctx context.Context, e E) error {
 
 	// Others depend on this publish, so it outlives its own caller's request. The deadline starts now, so that groups
 	// queued behind a stalled server fail together rather than in turn.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
 	defer cancel()
 	w.sending.Lock()
 	defer w.sending.Unlock()

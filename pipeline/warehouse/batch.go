@@ -12,12 +12,15 @@ import (
 
 // A batch turns events into rows. Each add method checks its event first, so that a refused one leaves no row behind.
 type batch struct {
-	tables   map[string]*record
-	parts    map[partKey]bool
-	rejected int
+	tables    map[string]*record
+	parts     map[partKey]bool
+	rejected  int
+	forgotten *event.Forgotten
 }
 
-func newBatch() *batch { return &batch{tables: map[string]*record{}, parts: map[partKey]bool{}} }
+func (w *Warehouse) newBatch() *batch {
+	return &batch{tables: map[string]*record{}, parts: map[partKey]bool{}, forgotten: &w.forgotten}
+}
 
 func (b *batch) table(name string) *record {
 	if b.tables[name] == nil {
@@ -27,7 +30,14 @@ func (b *batch) table(name string) *record {
 }
 
 func (b *batch) add(e entry) error {
+	if left, scrubbed := b.forgotten.Scrub(e.subject, e.body); scrubbed {
+		if e.body = left; len(left) == 0 {
+			return nil
+		}
+	}
 	switch e.subject {
+	case event.ForgetSubject:
+		return decode(e.body, b.addForget)
 	case event.NotificationSubject:
 		return decode(e.body, b.addNotification)
 	case event.DecisionSubject:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/duckdb/duckdb-go/v2"
 
+	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
 )
 
@@ -36,12 +37,20 @@ func (w *Warehouse) Load(ctx context.Context, messages []stream.Message) (setAsi
 		}
 	}
 	// A commit is short, and interrupting one would discard the writer's connection.
-	return w.load(context.WithoutCancel(ctx), entries, messages[len(messages)-1].Sequence)
+	ctx = context.WithoutCancel(ctx)
+	setAside, err = w.load(ctx, entries, messages[len(messages)-1].Sequence)
+	if err == nil && slices.ContainsFunc(messages, func(m stream.Message) bool { return m.Subject == event.ForgetSubject }) {
+		// The write-ahead log may still hold the erased rows. If it cannot be emptied now, it is at the next checkpoint.
+		if _, err := w.writer.ExecContext(ctx, "checkpoint warehouse"); IsFatal(err) {
+			return setAside, err
+		}
+	}
+	return setAside, err
 }
 
 // load halves a batch that DuckDB refuses until the events at fault stand alone. Only the last half moves the position.
 func (w *Warehouse) load(ctx context.Context, entries []entry, position uint64) (int, error) {
-	b := newBatch()
+	b := w.newBatch()
 	for _, e := range entries {
 		if err := b.add(e); err != nil {
 			b.setAside(e, err)
@@ -52,7 +61,7 @@ func (w *Warehouse) load(ctx context.Context, entries []entry, position uint64) 
 		return b.rejected, err
 	}
 	if len(entries) == 1 {
-		b = newBatch()
+		b = w.newBatch()
 		b.setAside(entries[0], withoutValues(err))
 		return 1, w.commit(ctx, b, position)
 	}
@@ -80,6 +89,9 @@ func (w *Warehouse) commit(ctx context.Context, b *batch, position uint64) (err 
 		} else {
 			statements = append(statements, insertNewRows(table, b.tables[table]))
 		}
+	}
+	if b.tables["forgotten"] != nil {
+		statements = append(statements, eraseForgotten...)
 	}
 	return w.transact(ctx, func(tx *sql.Tx) error {
 		for _, statement := range statements {

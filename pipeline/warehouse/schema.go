@@ -18,6 +18,12 @@ import (
 //go:embed migrations views
 var schema embed.FS
 
+// Schema is the number of the last migration.
+func Schema() int {
+	migrations, _ := schema.ReadDir("migrations") // the folder is embedded
+	return len(migrations)
+}
+
 func (w *Warehouse) migrate(ctx context.Context) error {
 	_, err := w.writer.ExecContext(ctx, `
 		create schema if not exists store;
@@ -34,7 +40,7 @@ func (w *Warehouse) migrate(ctx context.Context) error {
 		return err
 	}
 	if applied > len(migrations) {
-		return fmt.Errorf("%s has schema %d, and this Tenure knows only %d; upgrade Tenure", w.path, applied, len(migrations))
+		return fmt.Errorf("%s has schema %d, and this Tenure knows only %d; %w", w.path, applied, len(migrations), ErrNewer)
 	}
 	for number := applied + 1; number <= len(migrations); number++ {
 		err := w.transact(ctx, func(tx *sql.Tx) error {

@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 
 	"github.com/duckdb/duckdb-go/v2"
+
+	"github.com/tenure/tenure/pipeline/event"
 )
 
 // A Warehouse has one writer, the caller of Load, and any number of readers.
@@ -18,6 +20,8 @@ type Warehouse struct {
 	path   string
 	db     *sql.DB
 	writer *sql.Conn
+
+	forgotten event.Forgotten
 }
 
 // Limits bound what DuckDB uses, in bytes. Zero leaves its own default.
@@ -67,10 +71,12 @@ func (w *Warehouse) prepare(ctx context.Context, limits Limits) (err error) {
 		set lock_configuration = true;
 		use warehouse`, quote(w.path+".tmp"), settings, quote(w.path), quote(w.ExportDir())))
 	if err != nil {
-		return fmt.Errorf("open the warehouse: %w; if another program has %s open, close it; if the file is damaged, delete it and Tenure rebuilds it from the stream",
-			err, w.path)
+		return fmt.Errorf("open the warehouse: %w; check that no other program has %s open, and that its disk has room", err, w.path)
 	}
 	if err := w.migrate(ctx); err != nil {
+		return err
+	}
+	if err := w.readForgotten(ctx); err != nil {
 		return err
 	}
 	if err := w.defineViews(ctx); err != nil {
@@ -106,7 +112,7 @@ func (w *Warehouse) Resume(ctx context.Context, streamID string, lastInStream ui
 	case !known.Valid:
 		_, err = w.writer.ExecContext(ctx, "update warehouse.store.stream_position set stream_id = ?", streamID)
 	case known.String != streamID || sequence > lastInStream:
-		err = fmt.Errorf("%s holds events that this stream does not; restore the stream or nats.url, or move that file away to build a new one from this stream", w.path)
+		err = fmt.Errorf("%s %w; correct nats.url or restore the stream, or run `tenure rebuild`, which keeps that file", w.path, ErrOtherStream)
 	}
 	return sequence, err
 }

@@ -1,0 +1,64 @@
+// Package admission turns requests away when there are more than the server can answer in time.
+package admission
+
+import (
+	"errors"
+	"net/http"
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+)
+
+const (
+	// budgetBytes bounds the bodies that one gate has let in. Each counts as at least leastBytes.
+	budgetBytes = 64 << 20
+	leastBytes  = 16 << 10
+)
+
+// ErrOverloaded is answered with 503.
+var ErrOverloaded = errors.New("too many requests are waiting")
+
+// A Gate bounds one route's use of memory and of the processors.
+type Gate struct {
+	maxBody  int64
+	patience time.Duration
+	memory   *semaphore.Weighted
+	workers  chan struct{}
+}
+
+// NewGate lets a request wait up to patience for a processor. It leaves one free, if there are several, so that a burst
+// on one route does not hold up the other, and so that the queue forms here, where it can be seen and cut.
+func NewGate(maxBody int64, patience time.Duration) *Gate {
+	return &Gate{maxBody: maxBody, patience: patience, memory: semaphore.NewWeighted(budgetBytes), workers: make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))}
+}
+
+// Admit runs serve if there is room for the request's body.
+func (g *Gate) Admit(r *http.Request, serve func() error) error {
+	size := max(r.ContentLength, leastBytes)
+	if r.ContentLength < 0 || r.ContentLength > g.maxBody {
+		size = g.maxBody
+	}
+	if !g.memory.TryAcquire(size) {
+		return ErrOverloaded
+	}
+	defer g.memory.Release(size)
+	return serve()
+}
+
+// Work runs work, which must not wait for anything, when a processor is free.
+func (g *Gate) Work(work func() error) error {
+	select {
+	case g.workers <- struct{}{}:
+	default:
+		patience := time.NewTimer(g.patience)
+		defer patience.Stop()
+		select {
+		case g.workers <- struct{}{}:
+		case <-patience.C:
+			return ErrOverloaded
+		}
+	}
+	defer func() { <-g.workers }()
+	return work()
+}

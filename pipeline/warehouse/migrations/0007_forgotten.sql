@@ -1,0 +1,3 @@
+create table store.forgotten (
+    subscriber varchar not null
+);
