@@ -43,7 +43,8 @@ func (r *Repairer) BackfillIDs(ctx context.Context, ids []string) error {
 	if err != nil {
 		return err
 	}
-	if list := r.Key.Hash(strings.Join(ids, "\n")); at.Done || at.List != list {
+	// Without the prefix, a list of one id would name its subscriber.
+	if list := r.Key.Hash("ids\n" + strings.Join(ids, "\n")); at.Done || at.List != list {
 		at = event.Checkpoint{Job: event.IDsJob, List: list}
 	}
 	r.Resumed = r.Resumed || at.Count > 0

@@ -150,28 +150,28 @@ func fill(t *testing.T, site *tenuretest.Site, experiment string, arms ...arm) {
 	t.Helper()
 	names := []string{"control", "v1", "v2"}[:len(arms)]
 	define(t, site, experiment, names...)
-	decisions := site.Decisions
-	notifications := stream.NewOutbox[event.Notification](site.Stream, event.NotificationSubject)
+	var decisions []event.Decision
+	var notifications []event.Notification
 	for a, arm := range arms {
 		for i := range arm.size {
 			id, autoRenew := fmt.Sprint(experiment, a, "-", i), int64(0)
-			testkit.NoError(t, decisions.Add(decision(id, experiment, names[a], day(10))))
+			decisions = append(decisions, decision(id, experiment, names[a], day(10)))
 			if i < arm.stay {
 				autoRenew = 1
 			} else if i < arm.stay+arm.silent {
 				continue
 			}
-			testkit.NoError(t, notifications.Add(event.Notification{
+			notifications = append(notifications, event.Notification{
 				Scope: production, ID: id, Version: 2, Type: "DID_CHANGE_RENEWAL_STATUS", SignedAt: apple.At(day(11)), Subscriber: id,
 				Facts: event.Facts{
 					Transactions: []event.Transaction{{ID: id, Subscriber: id, ProductID: monthly.ID, PurchasedAt: apple.At(day(0)), ExpiresAt: apple.At(day(365))}},
 					States:       []event.State{{Subscriber: id, AutoRenew: &autoRenew}},
 				},
-			}))
+			})
 		}
 	}
-	testkit.NoError(t, decisions.Flush(t.Context()))
-	testkit.NoError(t, notifications.Flush(t.Context()))
+	testkit.NoError(t, stream.PublishAll(t.Context(), site.Stream, event.DecisionSubject, decisions))
+	testkit.NoError(t, stream.PublishAll(t.Context(), site.Stream, event.NotificationSubject, notifications))
 }
 
 // The intervals and p-values are those of statistics_test.go, reached here through the whole report.

@@ -124,8 +124,8 @@ func TestAForgottenSubscriberStaysGone(t *testing.T) {
 	site.Stop()
 	eachFile(t, data, func(path, content string) {
 		rest := strings.NewReplacer(hash+`","at"`, "", hash+`","forgotten"`, "").Replace(content)
-		if strings.Contains(content, transaction) || strings.Contains(rest, `"subscriber":"`+hash) {
-			t.Errorf("%s still has the subscriber", path)
+		if at := max(strings.Index(rest, transaction), strings.Index(rest, `"subscriber":"`+hash)); at >= 0 {
+			t.Errorf("%s still has the subscriber: %q", path, rest[max(at-200, 0):at+50])
 		}
 	})
 }

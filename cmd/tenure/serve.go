@@ -20,6 +20,8 @@ func (c *cli) serveCommand() *cobra.Command {
 	}
 	roleNames := choiceFlag(cmd, "roles", strings.Join(server.RoleNames, ","), "the parts to run, with commas between them", server.RoleNames)
 	logFormat := choiceFlag(cmd, "log-format", "", "in place of log_format", []string{"text", "json"})
+	listen := cmd.Flags().String("listen", "", "an `address` in place of listen")
+	adminListen := cmd.Flags().String("admin-listen", "", "an `address` in place of admin_listen")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		roles, err := server.ParseRoles(*roleNames)
 		if err != nil {
@@ -29,6 +31,7 @@ func (c *cli) serveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		cfg.Listen, cfg.AdminListen = cmp.Or(*listen, cfg.Listen), cmp.Or(*adminListen, cfg.AdminListen)
 		log := c.logger(slog.LevelInfo)
 		if format := cmp.Or(*logFormat, cfg.LogFormat); format == "json" {
 			log = slog.New(slog.NewJSONHandler(c.stderr, nil))

@@ -3,6 +3,7 @@ package drill
 import (
 	"net/http"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -11,6 +12,9 @@ import (
 
 	"github.com/tenure/tenure/internal/testkit"
 )
+
+// Servers inherit this. Otherwise a write past the limit, on one of DuckDB's own threads, would kill the process.
+func init() { signal.Ignore(unix.SIGXFSZ) }
 
 // limitFiles makes every write past a size fail, which is how a full disk looks to a process, and needs no privilege.
 func limitFiles(t *testing.T, p *Process, size uint64) {

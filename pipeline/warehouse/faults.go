@@ -17,6 +17,7 @@ var (
 // A query can put words of its own into an error, but not at its start.
 var (
 	damage = regexp.MustCompile(`(?is)^(Data Corruption|Serialization) Error|^(IO|FATAL|INTERNAL) Error.*(corrupt|not a valid DuckDB database|could not read (enough|all) bytes|replaying WAL)`)
+	fatal  = regexp.MustCompile(`(?is)^FATAL Error|^IO Error.*has been invalidated`)
 	fault  = regexp.MustCompile(`(?i)^(IO|FATAL|INTERNAL|Data Corruption|Serialization) Error`)
 )
 
@@ -32,7 +33,4 @@ func IsFault(err error) bool { return says(err, fault) }
 func IsDamaged(err error) bool { return says(err, damage) }
 
 // IsFatal reports whether an error means that the warehouse must be closed before it can be used again.
-func IsFatal(err error) bool {
-	cause, ok := errors.AsType[*duckdb.Error](err)
-	return ok && cause.Type == duckdb.ErrorTypeFatal || IsDamaged(err)
-}
+func IsFatal(err error) bool { return says(err, fatal) || IsDamaged(err) }
