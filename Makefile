@@ -11,7 +11,7 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null || echo v0.
 STAMP = -X github.com/tenure/tenure/internal/version.release=$(VERSION)
 PACKAGE = tenure_$(VERSION:v%=%)_$(shell go env GOOS)_$(shell go env GOARCH)
 
-.PHONY: demo test build install vet lint fuzz docs soak dist upgrade-check
+.PHONY: demo test build install vet lint fuzz docs soak bench dist upgrade-check
 
 demo: build
 	bin/tenure demo
@@ -70,3 +70,8 @@ $(NFPM):
 # make upgrade-check FROM=COMMIT
 upgrade-check: build
 	scripts/upgrade-check $(FROM)
+
+# Needs Linux, Node and 40 GB of disk. BENCH picks some of the benchmarks; BENCHFLAGS="-subscribers 100000" is quicker.
+BENCH ?= .
+bench:
+	go test -tags $(TAGS) ./internal/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h -v $(BENCHFLAGS)

@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/prometheus/procfs"
 
@@ -167,6 +168,13 @@ func (p *Process) Usage() Usage {
 	status, err := proc.NewStatus()
 	testkit.NoError(p.t, errors.Join(statErr, err))
 	return Usage{stat.CPUTime(), status.VmRSS, status.VmHWM}
+}
+
+// AwaitCalm waits until it has used next to no CPU for three seconds, and so has no work left in the background.
+func (p *Process) AwaitCalm() {
+	for before := -1.0; p.Usage().CPUSeconds-before > 0.15; <-time.After(3 * time.Second) {
+		before = p.Usage().CPUSeconds
+	}
 }
 
 // FreeAddresses are on loopback, for servers that must come back at the same address.

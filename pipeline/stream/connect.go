@@ -142,8 +142,10 @@ func (s *Stream) unreachable() error {
 	if last := s.connectErr.Load(); last != nil {
 		cause = *last
 	}
-	if cause == nil || s.Connected() {
-		cause = errors.New("no stream is ready")
+	if s.Connected() {
+		cause = errors.New("its stream has not been found yet")
+	} else if cause == nil {
+		cause = errors.New("no server answers")
 	}
 	return fmt.Errorf("NATS is unreachable (%w); check that it is up, and the nats section of the configuration", cause)
 }
