@@ -34,7 +34,7 @@ func notificationEvent(key *secret.Key, n *apple.Notification) event.Notificatio
 	if hasState && e.Subscriber != "" {
 		e.States = []event.State{stateFact(e.Subscriber, n.Status, n.Renewal)}
 	}
-	e.Payload = key.Seal(fmt.Appendf(nil, `{"envelope":%s,"transaction":%s,"renewal":%s}`, n.EnvelopeJSON, transactionJSON, renewalJSON))
+	e.Payload = sealPayload(key, fmt.Appendf(nil, `{"envelope":%s,"transaction":%s,"renewal":%s}`, n.EnvelopeJSON, transactionJSON, renewalJSON))
 	return e
 }
 
@@ -50,7 +50,7 @@ func notificationV1Event(key *secret.Key, n *apple.NotificationV1) event.Notific
 		e.States = append(e.States, stateFact(key.Hash(r.OriginalTransactionID), nil, r))
 	}
 	meaning, _ := json.Marshal(e) // it holds only strings and numbers
-	e.ID, e.Payload = key.Hash(string(meaning)), key.Seal(n.JSON)
+	e.ID, e.Payload = key.Hash(string(meaning)), sealPayload(key, n.JSON)
 	return e
 }
 
@@ -68,9 +68,11 @@ func polledFacts(key *secret.Key, subscriptions []apple.Subscription) (facts eve
 		}
 	}
 	payload, _ := json.Marshal(payloads) // each was decoded before
-	facts.Payload = key.Seal(payload)
+	facts.Payload = sealPayload(key, payload)
 	return facts, signedAt
 }
+
+func sealPayload(key *secret.Key, text []byte) event.Sealed { return key.Seal(event.PackPayload(text)) }
 
 func transactionFact(key *secret.Key, t *apple.Transaction) event.Transaction {
 	return event.Transaction{

@@ -60,7 +60,9 @@ func TestWhatIsUnknownIsKept(t *testing.T) {
 	site.Expect("select offer_type, offer_kind, offer, price from transactions", "9|-|NEW|0")
 
 	messages, err := stream.Replay(t.Context(), site.Stream, event.NotificationSubject, func(n event.Notification) error {
-		payload, err := site.Key.Unseal(n.Payload)
+		packed, err := site.Key.Unseal(n.Payload)
+		testkit.NoError(t, err)
+		payload, err := event.UnpackPayload(packed)
 		testkit.Says(t, string(payload), "outer novelty", "inner novelty")
 		testkit.Equal(t, "the payload is JSON", json.Valid(payload), true)
 		return err

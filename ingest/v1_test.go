@@ -43,7 +43,9 @@ func TestRealV1Bodies(t *testing.T) {
 	site.Expect("select app_id, count(*), count(distinct product_id), count(*) filter (upgraded), count(price) from transactions group by 1 order by 1", "1|54|2|4|0", "2|1|1|0|0")
 	site.Expect("select product_id, status, auto_renew from subscriptions order by app_id", "one_month_subscription|expired|false", "my.app.subscription.monthly|expired|true")
 	_, err := stream.Replay(t.Context(), site.Stream, event.NotificationSubject, func(n event.Notification) error {
-		payload, err := site.Key.Unseal(n.Payload)
+		packed, err := site.Key.Unseal(n.Payload)
+		testkit.NoError(t, err)
+		payload, err := event.UnpackPayload(packed)
 		testkit.Says(t, string(payload), `"bvrs"`, "latest_receipt_info")
 		testkit.Equal(t, "secrets are kept", bytes.Contains(payload, []byte("test-shared-secret")) || bytes.Contains(payload, []byte(`"latest_receipt"`)), false)
 		return err

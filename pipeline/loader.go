@@ -17,10 +17,11 @@ import (
 
 const (
 	// A commit costs much the same for one event as for a thousand, so the loader waits for more unless a reader waits too.
-	linger     = 250 * time.Millisecond
-	batchBytes = 8 << 20
-	// Report parts are compressed about this much.
-	partWeight = 8
+	linger = 2 * time.Second
+	// farBehind is a number of messages.
+	farBehind = 10
+	// siftBytes are loaded at a time while looking for an event that DuckDB refuses.
+	siftBytes  = 1 << 20
 	retryDelay = time.Second
 )
 
@@ -102,8 +103,6 @@ func (l *Loader) Position() (uint64, error) {
 }
 
 func (l *Loader) follow(ctx context.Context) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
 	position, _ := l.Position()
 	// With nothing to load, no commit would ever show that a failure is over.
 	if last, err := l.stream.Last(ctx, event.AllSubjects); err != nil {
@@ -111,49 +110,92 @@ func (l *Loader) follow(ctx context.Context) error {
 	} else if last.Sequence <= position {
 		l.record(position, nil)
 	}
-	messages := l.stream.Channel(ctx, cancel, position, event.AllSubjects)
+	ctx, cancel := context.WithCancelCause(ctx)
+	// One batch is filled while the one before it is committed.
+	messages, batches := l.stream.Channel(ctx, cancel, position, event.AllSubjects), make(chan *warehouse.Batch)
+	var filler sync.WaitGroup
+	defer filler.Wait()
+	defer cancel(nil)
+	filler.Go(func() { l.fill(ctx, messages, batches) })
 	for {
-		batch := l.gather(ctx, messages)
-		if ctx.Err() != nil {
+		select {
+		case <-ctx.Done():
 			return context.Cause(ctx)
+		case batch := <-batches:
+			if err := l.commit(ctx, batch); err != nil {
+				return err
+			}
 		}
-		setAside, err := l.warehouse.Load(ctx, batch)
-		if err != nil {
-			return err
-		}
-		if setAside > 0 {
-			l.log.Warn("events could not be loaded and were set aside; see the view set_aside", "count", setAside)
-		}
-		l.record(batch[len(batch)-1].Sequence, nil)
 	}
 }
 
-// gather returns at least one message, unless ctx ends.
-func (l *Loader) gather(ctx context.Context, messages <-chan stream.Message) []stream.Message {
-	var batch []stream.Message
+// fill offers a batch once it has lingered, or would release a reader, and goes on adding to it until it is taken or full.
+func (l *Loader) fill(ctx context.Context, messages <-chan stream.Message, batches chan<- *warehouse.Batch) {
+	batch, lingered := l.warehouse.NewBatch(), false
 	var deadline <-chan time.Time
-	for size := 0; size < batchBytes; {
+	for {
+		more, offer := messages, batches
+		if batch.Full() {
+			more = nil
+		} else if batch.Position == 0 || !lingered && !l.awaited(batch.Position) {
+			offer = nil
+		}
 		select {
-		case message := <-messages:
-			if batch = append(batch, message); len(batch) == 1 {
+		case message := <-more:
+			// While the stream is being read from far behind, only a full batch is worth a commit.
+			if batch.Position == 0 || message.Pending > farBehind {
 				deadline = time.After(linger)
 			}
-			if message.Subject == event.ReportPartSubject {
-				size += len(message.Body) * partWeight
-			} else {
-				size += len(message.Body)
-			}
-		case <-l.hurry:
+			batch.Add(message)
+		case offer <- batch:
+			batch, lingered, deadline = l.warehouse.NewBatch(), false, nil
 		case <-deadline:
-			return batch
+			lingered = true
+		case <-l.hurry:
 		case <-ctx.Done():
-			return nil
-		}
-		if len(batch) > 0 && l.awaited(batch[len(batch)-1].Sequence) {
-			break
+			return
 		}
 	}
-	return batch
+}
+
+func (l *Loader) commit(ctx context.Context, batch *warehouse.Batch) error {
+	setAside, err := batch.SetAside, l.warehouse.Commit(ctx, batch)
+	if warehouse.IsBadData(err) {
+		setAside, err = l.sift(ctx, batch.Position)
+	}
+	if err != nil {
+		return err
+	}
+	if setAside > 0 {
+		l.log.Warn("events could not be loaded and were set aside; see the view set_aside", "count", setAside)
+	}
+	l.record(batch.Position, nil)
+	return nil
+}
+
+// sift reads a refused batch's messages again, and loads all of them that can be.
+func (l *Loader) sift(ctx context.Context, through uint64) (setAside int, _ error) {
+	position, _ := l.Position()
+	var some []stream.Message
+	size := 0
+	for message, err := range l.stream.Follow(ctx, position, event.AllSubjects) {
+		if err != nil {
+			return setAside, err
+		}
+		if message.Sequence > through { // the batch's last has been erased meanwhile, and this one is in the next
+			count, err := l.warehouse.Load(ctx, some)
+			return setAside + count, err
+		}
+		if some, size = append(some, message), size+len(message.Body); size < siftBytes && message.Sequence < through {
+			continue
+		}
+		count, err := l.warehouse.Load(ctx, some)
+		if setAside += count; err != nil || message.Sequence >= through {
+			return setAside, err
+		}
+		some, size = nil, 0
+	}
+	return setAside, nil
 }
 
 // awaited reports whether committing up to sequence would release every waiting reader.

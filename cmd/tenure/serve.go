@@ -4,12 +4,17 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tenure/tenure/internal/server"
 )
+
+// ballastBytes are never touched, and so take no memory. They keep the garbage collector from running several times a
+// second on a small heap, without letting a large one grow further, as a higher GOGC would.
+const ballastBytes = 32 << 20
 
 func (c *cli) serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -38,6 +43,7 @@ func (c *cli) serveCommand() *cobra.Command {
 		} else if format != "text" {
 			return fmt.Errorf("--log-format is %q; use text or json", format)
 		}
+		defer runtime.KeepAlive(make([]byte, ballastBytes))
 		running, err := server.Start(cmd.Context(), cfg, roles, log)
 		if err != nil {
 			return err

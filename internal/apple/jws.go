@@ -1,13 +1,15 @@
 package apple
 
 import (
+	"crypto/ecdsa"
+	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
+	"math/big"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/golang-jwt/jwt/v5"
 	lru "github.com/hashicorp/golang-lru/v2"
 )
 
@@ -61,7 +63,7 @@ func (v *Verifier) Verify(token string, payload Payload) error {
 			return err
 		}
 	}
-	if jwt.SigningMethodES256.Verify(token[:len(header)+1+len(body)], signature, signer.key) != nil {
+	if !signer.signed(token[:len(header)+1+len(body)], signature) {
 		return Refuse(BadSignature, "the signature does not match the payload")
 	}
 	if !cached {
@@ -76,16 +78,22 @@ func (v *Verifier) Verify(token string, payload Payload) error {
 	}
 
 	signed := payload.signed()
-	if signed.JSON, err = base64URL.DecodeString(body); err != nil {
+	if signed.JSON, err = base64URL.AppendDecode(nil, asBytes(body)); err != nil {
 		return Refuse(Malformed, "the payload is not base64url")
 	}
-	if err := decodeJSON("the payload", signed.JSON, payload); err != nil {
+	if err := decodeSigned(signed.JSON, payload); err != nil {
 		return err
 	}
 	if signed.SignedDate == 0 {
 		return signer.checkDates(v.Now())
 	}
 	return signer.checkDates(signed.SignedDate.Time())
+}
+
+// signed checks an ES256 signature, which is r and s at 32 bytes each.
+func (c *chain) signed(text string, signature []byte) bool {
+	digest := sha256.Sum256(asBytes(text))
+	return len(signature) == 64 && ecdsa.Verify(c.key, digest[:], new(big.Int).SetBytes(signature[:32]), new(big.Int).SetBytes(signature[32:]))
 }
 
 func (v *Verifier) readHeader(encoded string) (*chain, error) {

@@ -69,11 +69,11 @@ func (v *Verifier) Notification(token string, apps []App) (*Notification, error)
 	// Early notifications have no date of their own. An inner date, unlike the clock, is the same on a retry.
 	if t := n.Transaction; t != nil {
 		n.OriginalTransactionID, n.SignedDate = t.OriginalTransactionID, cmp.Or(n.SignedDate, t.SignedDate)
-		n.EnvelopeJSON = bytes.Replace(n.EnvelopeJSON, []byte(data.SignedTransactionInfo), nil, 1)
+		n.EnvelopeJSON = bytes.Replace(n.EnvelopeJSON, asBytes(data.SignedTransactionInfo), nil, 1)
 	}
 	if r := n.Renewal; r != nil {
 		n.OriginalTransactionID, n.SignedDate = r.OriginalTransactionID, cmp.Or(n.SignedDate, r.SignedDate)
-		n.EnvelopeJSON = bytes.Replace(n.EnvelopeJSON, []byte(data.SignedRenewalInfo), nil, 1)
+		n.EnvelopeJSON = bytes.Replace(n.EnvelopeJSON, asBytes(data.SignedRenewalInfo), nil, 1)
 	}
 	n.SignedDate = cmp.Or(n.SignedDate, At(v.Now()))
 	return n, nil

@@ -1,11 +1,14 @@
 package apple
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+
+	fastjson "github.com/segmentio/encoding/json"
 )
 
 // A Reason classifies a refusal. The values are metric labels, so they are few and fixed.
@@ -74,8 +77,14 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	return body, nil
 }
 
-// SignedPayload takes the JWS out of a request body.
+// SignedPayload takes the JWS out of a request body, which must not be changed afterwards.
 func SignedPayload(body []byte) (string, error) {
+	// As Apple writes it, there is nothing to decode.
+	if rest, ok := bytes.CutPrefix(body, []byte(`{"signedPayload":"`)); ok {
+		if end := bytes.IndexByte(rest, '"'); end > 0 && string(rest[end:]) == `"}` && bytes.IndexByte(rest, '\\') < 0 {
+			return asString(rest[:end]), nil
+		}
+	}
 	var request struct {
 		SignedPayload string `json:"signedPayload"`
 	}
@@ -88,7 +97,8 @@ func SignedPayload(body []byte) (string, error) {
 	return request.SignedPayload, nil
 }
 
-// decodeJSON hides the library's message, which may quote a value.
+// decodeJSON is for what anyone may have sent, as the standard library limits its depth. It hides the library's message,
+// which may quote a value.
 func decodeJSON(what string, data []byte, target any) error {
 	err := json.Unmarshal(data, target)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
@@ -96,6 +106,14 @@ func decodeJSON(what string, data []byte, target any) error {
 	}
 	if err != nil {
 		return Refuse(Malformed, "%s is not a JSON object", what)
+	}
+	return nil
+}
+
+// decodeSigned is for a payload whose signature is good. It is many times faster, and leaves target's strings in data.
+func decodeSigned(data []byte, target Payload) error {
+	if rest, err := fastjson.Parse(data, target, fastjson.ZeroCopy); err != nil || len(rest) > 0 {
+		return decodeJSON("the payload", data, target) // for the reason
 	}
 	return nil
 }

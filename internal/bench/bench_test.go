@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -26,8 +27,11 @@ import (
 
 var (
 	subscribers = flag.Int("subscribers", 1_000_000, "in the large history, which has ten events for each")
+	profiles    = flag.String("profiles", "", "a folder to write the server's CPU profiles to, which slows it a little")
 	keep        = flag.String("keep", "", "a folder to keep the histories in, from one run to the next")
 )
+
+const token = "bench"
 
 const notificationPath = "/apple/notifications"
 
@@ -35,6 +39,7 @@ var realtimePath = fmt.Sprintf("/apple/retention/%d/production", fakeapple.App.I
 
 func TestMain(m *testing.M) {
 	if flag.Parse(); flag.Lookup("test.bench").Value.String() != "" {
+		_ = os.Setenv("TENURE_ADMIN_TOKEN", token) // the name is valid
 		drill.Main(m)
 	}
 }
@@ -128,6 +133,17 @@ func openLoop(perSecond int, done func(i int) bool, work func(i int, due time.Ti
 		group.Go(func() { work(i, due) })
 	}
 	group.Wait()
+}
+
+// profile records the next seconds, if profiles are wanted. Its function waits for that.
+func profile(b *testing.B, server *drill.Process, name string, seconds int) (wait func()) {
+	var group sync.WaitGroup
+	if *profiles != "" {
+		group.Go(func() {
+			testkit.Write(b, *profiles, name+".pprof", call(b, http.MethodGet, fmt.Sprint(server.AdminURL, "/debug/pprof/profile?seconds=", seconds), token, nil))
+		})
+	}
+	return group.Wait
 }
 
 type timings struct {

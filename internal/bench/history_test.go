@@ -5,8 +5,8 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
-	mathrand "math/rand/v2"
 	"log/slog"
+	mathrand "math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -102,7 +102,9 @@ func (h *history) plan(c *customer, at event.Millis, next func(*customer)) {
 	}
 }
 
-func (h *history) hash() event.Hash { return fmt.Sprintf("%016x%016x", h.random.Uint64(), h.random.Uint64()) }
+func (h *history) hash() event.Hash {
+	return fmt.Sprintf("%016x%016x", h.random.Uint64(), h.random.Uint64())
+}
 
 func (h *history) join(c *customer) {
 	c.period = h.model.Transactions[0]

@@ -17,8 +17,6 @@ import (
 
 var longRun = flag.Duration("long", 6*time.Minute, "how long to watch memory under steady load")
 
-const token = "bench"
-
 func BenchmarkRealtimeWhileBusy(b *testing.B) {
 	site := openHistory(b, *subscribers/10)
 	publishOffer(b, site)
@@ -53,7 +51,6 @@ func BenchmarkRealtimeWhileBusy(b *testing.B) {
 
 // A query waits for every event acknowledged before it, so the time to be visible is that of a query sent upon the 200.
 func BenchmarkSteadyLoad(b *testing.B) {
-	b.Setenv("TENURE_ADMIN_TOKEN", token)
 	site := newSite(b, "")
 	publishOffer(b, site)
 	server := drill.Serve(b, site.ConfigFile)

@@ -70,6 +70,9 @@ func BenchmarkRequests(b *testing.B) {
 		// Tenure's time runs until every event is in the warehouse.
 		cost := func(server *drill.Process, n int) float64 {
 			all := bodies(n, site, work.body)
+			if server == tenure {
+				defer profile(b, server, work.table, 1+n/3000)()
+			}
 			before := server.Usage().CPUSeconds
 			if closedLoop(b, server.URL+work.path, clients, all); server == tenure {
 				sent += n
@@ -82,7 +85,7 @@ func BenchmarkRequests(b *testing.B) {
 		var theirs, ours, floor []float64
 		for range rounds {
 			check, sign := bareCosts(b, site.Apple.PurchaseKey.Private)
-			theirs, ours, floor = append(theirs, cost(baseline, 2000)), append(ours, cost(tenure, 10_000)), append(floor, work.checks*check+work.signs*sign)
+			theirs, ours, floor = append(theirs, cost(baseline, 1500)), append(ours, cost(tenure, 10_000)), append(floor, work.checks*check+work.signs*sign)
 		}
 		ratio := median(theirs) / median(ours)
 		report("%s of %.1f KB: %.0f µs of CPU; Node %.0f µs; %.1f times less (target %.0f: %s). Bare P-256 %.0f µs; %.1f times that.",

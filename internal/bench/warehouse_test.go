@@ -58,10 +58,12 @@ func BenchmarkImport(b *testing.B) {
 		site := newSite(b, "")
 		server := drill.Serve(b, site.ConfigFile)
 		server.AwaitReadiness("?role=warehouse", http.StatusOK)
+		profiled := profile(b, server, "import", 10)
 		ours = append(ours, timed(func() {
 			drill.Run(b, site.ConfigFile, "import", file)
 			testkit.Equal(b, "rows", drill.SQL(b, site.ConfigFile, "select count(*) from subscriber_report"), fmt.Sprint(lines))
 		}).Seconds())
+		profiled()
 		peak = max(peak, server.Usage().Peak)
 		server.Stop()
 		theirs = append(theirs, duckDBAlone(b, "create table t as from read_csv('"+file+"')").Seconds())
@@ -83,7 +85,6 @@ func folderSize(b *testing.B, path string) (size float64) {
 var lagGauge = regexp.MustCompile(`(?m)^tenure_loader_lag_messages (\S+)$`)
 
 func BenchmarkLargeHistory(b *testing.B) {
-	b.Setenv("TENURE_ADMIN_TOKEN", token)
 	var times [2][]float64
 	for i, size := range []int{*subscribers / 10, *subscribers} {
 		site := openHistory(b, size)
@@ -105,6 +106,7 @@ func rebuild(b *testing.B, configFile string) {
 	server := drill.Serve(b, configFile)
 	server.AwaitCalm()
 	command := drill.Start(b, drill.Tenure(configFile, "rebuild", "--yes"))
+	defer profile(b, server, "rebuild", 10)()
 	var tenths []time.Time // when each began, and the last ended
 	var total float64
 	before := server.Usage().CPUSeconds

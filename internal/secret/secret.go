@@ -11,6 +11,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"hash"
+	"sync"
 )
 
 // Size is the length of the master key in bytes.
@@ -23,11 +24,12 @@ var ErrUnseal = errors.New("sealed data does not open with this key")
 
 // A Key is safe for concurrent use.
 type Key struct {
-	master      [Size]byte
-	hashKey     []byte
-	nonceKey    []byte
-	aead        cipher.AEAD
-	fingerprint string
+	master  [Size]byte
+	hashKey []byte
+	// Starting an HMAC costs more than hashing an identifier, so started ones are kept.
+	hashers, noncers *sync.Pool
+	aead             cipher.AEAD
+	fingerprint      string
 }
 
 // Generate makes a random key.
@@ -43,10 +45,23 @@ func New(master [Size]byte) *Key {
 	return &Key{
 		master:      master,
 		hashKey:     derive("hash"),
-		nonceKey:    derive("nonce"),
+		hashers:     macPool(derive("hash")),
+		noncers:     macPool(derive("nonce")),
 		aead:        must(cipher.NewGCM(must(aes.NewCipher(derive("seal"))))),
 		fingerprint: hex.EncodeToString(derive("fingerprint")[:8]),
 	}
+}
+
+func macPool(key []byte) *sync.Pool {
+	return &sync.Pool{New: func() any { return hmac.New(sha256.New, key) }}
+}
+
+func sumWith(macs *sync.Pool, text []byte) []byte {
+	mac := macs.Get().(hash.Hash)
+	defer macs.Put(mac)
+	mac.Reset()
+	mac.Write(text)
+	return mac.Sum(nil)
 }
 
 // must is for constructors that fail only on a wrong key length, which the array type rules out.
@@ -65,9 +80,8 @@ func (k *Key) Hash(id string) string {
 	if id == "" {
 		return ""
 	}
-	mac := k.NewHash()
-	mac.Write([]byte(id))
-	return Digest(mac)
+	sum := sumWith(k.hashers, []byte(id))
+	return hex.EncodeToString(sum[:16])
 }
 
 // NewHash starts a keyed hash of content too large to hold. Finish it with Digest.
@@ -82,9 +96,7 @@ func (k *Key) Seal(plain []byte) []byte {
 	if len(plain) == 0 {
 		return nil
 	}
-	mac := hmac.New(sha256.New, k.nonceKey)
-	mac.Write(plain)
-	nonce := mac.Sum(nil)[:k.aead.NonceSize()]
+	nonce := sumWith(k.noncers, plain)[:k.aead.NonceSize()]
 	sealed := make([]byte, 0, 1+len(nonce)+len(plain)+k.aead.Overhead())
 	sealed = append(append(sealed, sealVersion), nonce...)
 	return k.aead.Seal(sealed, nonce, plain, nil)

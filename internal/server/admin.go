@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"net/http"
+	"net/http/pprof"
 	"strings"
 	"time"
 
@@ -23,12 +24,14 @@ func (s *Server) adminRoutes() http.Handler {
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
+	mux.Handle("GET /debug/pprof/profile", s.tokens.Require(pprof.Profile, access.Admin))
+	mux.Handle("GET /debug/pprof/heap", s.tokens.Require(pprof.Handler("heap").ServeHTTP, access.Admin))
 	hosts := append([]string{s.Config.AdminListen, s.Config.AdminURL}, s.Config.AdminHosts...)
 	if !s.roles.Warehouse {
 		mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 			access.WriteError(w, http.StatusServiceUnavailable, lacksRole("warehouse").Error())
 		})
-		return access.Shield(mux, hosts...)
+		return access.Shield(s.outlastReadTimeout(mux), hosts...)
 	}
 	mux.Handle("POST /api/codes/claim", s.tokens.Require(s.serveClaim, access.Codes))
 	mux.Handle("POST /api/sql", s.tokens.Require(func(w http.ResponseWriter, r *http.Request) {

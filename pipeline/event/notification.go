@@ -18,6 +18,7 @@ type Facts struct {
 	Transactions []Transaction `json:"transactions,omitempty"`
 	States       []State       `json:"states,omitempty"`
 	// Payload is everything that Apple sent, decoded, so that a later version can read fields that this one does not know.
+	// Once unsealed, it needs UnpackPayload.
 	Payload Sealed `json:"payload,omitempty"`
 }
 

@@ -12,7 +12,7 @@ import (
 )
 
 // linger lets many notifications share one message, and so one sync.
-const linger = 200 * time.Millisecond
+const linger = 500 * time.Millisecond
 
 // compactAfter is the fewest added records worth a compaction. It is a variable for the test.
 var compactAfter = 100_000

@@ -2,10 +2,10 @@ package profile
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"sync"
-	"unique"
+
+	fastjson "github.com/segmentio/encoding/json"
 
 	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
@@ -37,7 +37,8 @@ type progress struct {
 // A Table holds profiles in memory. It is safe for concurrent use.
 type Table struct {
 	mu       sync.RWMutex
-	profiles map[event.Scope]map[event.Hash]Profile
+	profiles map[event.Scope]map[key]packed
+	words    words
 
 	// Only the one goroutine that fills the table uses these.
 	carrier  *stream.Stream
@@ -45,7 +46,7 @@ type Table struct {
 	progress progress
 }
 
-func newTable() *Table { return &Table{profiles: map[event.Scope]map[event.Hash]Profile{}} }
+func newTable() *Table { return &Table{profiles: map[event.Scope]map[key]packed{}, words: newWords()} }
 
 func openCarrier(ctx context.Context, source *stream.Stream) (*stream.Stream, error) {
 	return source.Derived(ctx, StreamName, subject, "What retention rules know of each subscriber. Built from "+stream.Name+".")
@@ -92,7 +93,7 @@ func (t *Table) Follow(ctx context.Context) error {
 		}
 		for _, line := range message.Lines() {
 			var r record
-			if json.Unmarshal(line, &r) == nil {
+			if fastjson.Unmarshal(line, &r) == nil {
 				t.apply(r)
 			}
 		}
@@ -108,7 +109,7 @@ func (t *Table) Get(scope event.Scope, subscriber event.Hash) Profile {
 	}
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return t.profiles[scope][subscriber]
+	return t.words.unpack(t.profiles[scope][keyOf(subscriber)])
 }
 
 func (t *Table) apply(r record) {
@@ -119,7 +120,7 @@ func (t *Table) apply(r record) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		for _, profiles := range t.profiles {
-			delete(profiles, r.Subscriber)
+			delete(profiles, keyOf(r.Subscriber))
 		}
 	default:
 		t.add(r.Scope, r.Subscriber, r.Profile)
@@ -127,15 +128,13 @@ func (t *Table) apply(r record) {
 }
 
 func (t *Table) add(scope event.Scope, subscriber event.Hash, p Profile) {
-	for _, mark := range []*Mark{&p.Accepted, &p.Seen, &p.Storefront} {
-		mark.Value = unique.Make(mark.Value).Value() // a million profiles share a few hundred of these
-	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.profiles[scope] == nil {
-		t.profiles[scope] = map[event.Hash]Profile{}
+		t.profiles[scope] = map[key]packed{}
 	}
-	t.profiles[scope][subscriber] = t.profiles[scope][subscriber].Merge(p)
+	profiles, k := t.profiles[scope], keyOf(subscriber)
+	profiles[k] = t.words.pack(t.words.unpack(profiles[k]).Merge(p))
 }
 
 // learnFrom passes over what it cannot decode; the loader sets that aside and counts it.
@@ -148,7 +147,7 @@ func (t *Table) learnFrom(message stream.Message) {
 			Type         string              `json:"type"`
 			SignedAt     event.Millis        `json:"signed_at"`
 		}
-		if json.Unmarshal(line, &e) == nil {
+		if fastjson.Unmarshal(line, &e) == nil {
 			learn(e.Type, e.SignedAt, event.Facts{Transactions: e.Transactions, States: e.States}, func(subscriber event.Hash, p Profile) { t.add(e.Scope, subscriber, p) })
 		}
 	}
@@ -166,8 +165,8 @@ func (t *Table) publish(ctx context.Context, carrier *stream.Stream, p progress)
 	const batch = 1000
 	var records []record
 	for scope, profiles := range t.profiles {
-		for subscriber, profile := range profiles {
-			if records = append(records, record{Profile: profile, Scope: scope, Subscriber: subscriber}); len(records) == batch {
+		for k, profile := range profiles {
+			if records = append(records, record{Profile: t.words.unpack(profile), Scope: scope, Subscriber: k.subscriber()}); len(records) == batch {
 				if err := stream.PublishAll(ctx, carrier, subject, records); err != nil {
 					return err
 				}

@@ -3,7 +3,6 @@ package stream
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +12,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	fastjson "github.com/segmentio/encoding/json"
 )
 
 const (
@@ -21,7 +22,7 @@ const (
 	memoryBytes = 64 << 20
 	// diskPatience is how long a caller waits for a disk that hangs.
 	diskPatience = 50 * time.Millisecond
-	outboxLinger = 100 * time.Millisecond
+	outboxLinger = 250 * time.Millisecond
 	outboxRetry  = 500 * time.Millisecond
 	// A segment's name is its number. The extension gives its format.
 	segmentName = "%016d.v1.jsonl"
@@ -79,7 +80,7 @@ func (o *Outbox[E]) Held() int64 { return o.held.Load() }
 
 // Add never waits for the server, and for the disk only briefly.
 func (o *Outbox[E]) Add(e E) error {
-	line, err := json.Marshal(e)
+	line, err := fastjson.Marshal(e)
 	if err != nil {
 		return err
 	}

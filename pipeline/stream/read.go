@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+	fastjson "github.com/segmentio/encoding/json"
 	"golang.org/x/time/rate"
 )
 
@@ -25,6 +26,8 @@ type Message struct {
 	Subject  string
 	Body     []byte
 	StoredAt time.Time
+	// Pending is how many more were waiting for the reader, where it follows the stream.
+	Pending uint64
 }
 
 // Lines yields the message's events, still encoded, each with its number from 1.
@@ -137,7 +140,7 @@ func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yi
 		if err != nil {
 			return err
 		}
-		if !yield(Message{Sequence: meta.Sequence.Stream, Subject: msg.Subject(), Body: msg.Data(), StoredAt: meta.Timestamp}, nil) {
+		if !yield(Message{Sequence: meta.Sequence.Stream, Subject: msg.Subject(), Body: msg.Data(), StoredAt: meta.Timestamp, Pending: meta.NumPending}, nil) {
 			return nil
 		}
 	}
@@ -192,7 +195,7 @@ func Replay[E any](ctx context.Context, s *Stream, subject string, visit func(E)
 		}
 		for _, line := range message.Lines() {
 			var e E
-			if json.Unmarshal(line, &e) != nil {
+			if fastjson.Unmarshal(line, &e) != nil {
 				continue
 			}
 			if err := visit(e); err != nil {

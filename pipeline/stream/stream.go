@@ -11,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	fastjson "github.com/segmentio/encoding/json"
 
 	"github.com/tenure/tenure/pipeline/event"
 )
@@ -58,7 +59,7 @@ func Publish[E any](ctx context.Context, s *Stream, subject string, e E) error {
 func PublishAll[E any](ctx context.Context, s *Stream, subject string, events []E) error {
 	var body []byte
 	for _, e := range events {
-		line, err := json.Marshal(e)
+		line, err := fastjson.Marshal(e)
 		if err != nil {
 			return err
 		}

@@ -2,8 +2,9 @@ package stream
 
 import (
 	"context"
-	"encoding/json"
 	"sync"
+
+	fastjson "github.com/segmentio/encoding/json"
 )
 
 // groupBytes keeps a message of several events well under the 1 MiB that NATS allows by default.
@@ -33,7 +34,7 @@ func NewWriter[E any](s *Stream, subject string) *Writer[E] {
 
 // Write returns nil only after the server has acknowledged the event. After an error it may or may not be stored.
 func (w *Writer[E]) Write(ctx context.Context, e E) error {
-	line, err := json.Marshal(e)
+	line, err := fastjson.Marshal(e)
 	if err != nil {
 		return err
 	}

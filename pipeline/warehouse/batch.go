@@ -6,31 +6,70 @@ import (
 	"fmt"
 	"strings"
 
+	fastjson "github.com/segmentio/encoding/json"
+
 	"github.com/tenure/tenure/internal/apple"
 	"github.com/tenure/tenure/pipeline/event"
+	"github.com/tenure/tenure/pipeline/stream"
 )
 
-// A batch turns events into rows. Each add method checks its event first, so that a refused one leaves no row behind.
-type batch struct {
+const (
+	// fullRows is DuckDB's row group. A whole one goes straight into the file, and not through the log first.
+	fullRows  = 122_880
+	fullBytes = 128 << 20
+)
+
+// A Batch turns events into rows, and keeps none of the messages. It may be filled while another is committed.
+// Each add method checks its event first, so that a refused one leaves no row behind.
+type Batch struct {
+	// Position is the sequence of the last message added.
+	Position uint64
+	// SetAside counts the events that could not be read.
+	SetAside int
+
 	tables    map[string]*record
 	parts     map[partKey]bool
-	rejected  int
-	forgotten *event.Forgotten
+	warehouse *Warehouse
 }
 
-func (w *Warehouse) newBatch() *batch {
-	return &batch{tables: map[string]*record{}, parts: map[partKey]bool{}, forgotten: &w.forgotten}
+// NewBatch starts an empty one.
+func (w *Warehouse) NewBatch() *Batch {
+	return &Batch{tables: map[string]*record{}, parts: map[partKey]bool{}, warehouse: w}
 }
 
-func (b *batch) table(name string) *record {
+// Add takes a message's events.
+func (b *Batch) Add(message stream.Message) {
+	for line, body := range message.Lines() {
+		b.addOrSetAside(entry{message.Sequence, line, message.Subject, body})
+	}
+	b.Position = message.Sequence
+}
+
+// Full reports whether the batch should be committed rather than grow.
+func (b *Batch) Full() bool {
+	var rows int64
+	var size int
+	for _, r := range b.tables {
+		rows, size = max(rows, r.rows), size+r.size
+	}
+	return rows >= fullRows || size >= fullBytes
+}
+
+func (b *Batch) addOrSetAside(e entry) {
+	if err := b.add(e); err != nil {
+		b.setAside(e, err)
+	}
+}
+
+func (b *Batch) table(name string) *record {
 	if b.tables[name] == nil {
 		b.tables[name] = &record{}
 	}
 	return b.tables[name]
 }
 
-func (b *batch) add(e entry) error {
-	if left, scrubbed := b.forgotten.Scrub(e.subject, e.body); scrubbed {
+func (b *Batch) add(e entry) error {
+	if left, scrubbed := b.warehouse.forgotten.Scrub(e.subject, e.body); scrubbed {
 		if e.body = left; len(left) == 0 {
 			return nil
 		}
@@ -39,7 +78,7 @@ func (b *batch) add(e entry) error {
 	case event.ForgetSubject:
 		return decode(e.body, b.addForget)
 	case event.NotificationSubject:
-		return decode(e.body, b.addNotification)
+		return decode(e.body, func(n *bareNotification) error { return b.addNotification(&n.Notification) })
 	case event.DecisionSubject:
 		return decode(e.body, b.addDecision)
 	case event.ReportPartSubject:
@@ -74,6 +113,10 @@ func (b *batch) add(e entry) error {
 
 func decode[E any](body []byte, add func(*E) error) error {
 	var e E
+	// The event's strings point into body, which is fine for rows, as those copy them.
+	if rest, err := fastjson.Parse(body, &e, fastjson.ZeroCopy); err == nil && len(rest) == 0 {
+		return add(&e)
+	}
 	if err := json.Unmarshal(body, &e); err != nil {
 		// The library's message may quote the content.
 		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
@@ -84,8 +127,8 @@ func decode[E any](body []byte, add func(*E) error) error {
 	return add(&e)
 }
 
-func (b *batch) setAside(e entry, reason error) {
-	b.rejected++
+func (b *Batch) setAside(e entry, reason error) {
+	b.SetAside++
 	r := b.table("set_aside")
 	r.number("sequence", int64(e.sequence)) //nolint:gosec // a stream never reaches 2^63 messages
 	r.number("line", int64(e.line))

@@ -3,6 +3,7 @@ package warehouse
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/tenure/tenure/pipeline/event"
 )
@@ -18,11 +19,11 @@ func erase(table string) string {
 	return "delete from warehouse.store." + table + " where subscriber in (from warehouse.store.forgotten)"
 }
 
-func (b *batch) addForget(f *event.Forget) error {
+func (b *Batch) addForget(f *event.Forget) error {
 	if f.Subscriber == "" {
 		return errors.New("no subscriber")
 	}
-	b.forgotten.Add(f.Subscriber)
+	b.warehouse.forgotten.Add(strings.Clone(f.Subscriber))
 	r := b.table("forgotten")
 	r.text("subscriber", f.Subscriber)
 	r.endRow()

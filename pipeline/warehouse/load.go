@@ -11,7 +11,6 @@ import (
 
 	"github.com/duckdb/duckdb-go/v2"
 
-	"github.com/tenure/tenure/pipeline/event"
 	"github.com/tenure/tenure/pipeline/stream"
 )
 
@@ -36,34 +35,25 @@ func (w *Warehouse) Load(ctx context.Context, messages []stream.Message) (setAsi
 			entries = append(entries, entry{message.Sequence, line, message.Subject, body})
 		}
 	}
-	// A commit is short, and interrupting one would discard the writer's connection.
-	ctx = context.WithoutCancel(ctx)
-	setAside, err = w.load(ctx, entries, messages[len(messages)-1].Sequence)
-	if err == nil && slices.ContainsFunc(messages, func(m stream.Message) bool { return m.Subject == event.ForgetSubject }) {
-		// The write-ahead log may still hold the erased rows. If it cannot be emptied now, it is at the next checkpoint.
-		if _, err := w.writer.ExecContext(ctx, "checkpoint warehouse"); IsFatal(err) {
-			return setAside, err
-		}
-	}
-	return setAside, err
+	return w.load(ctx, entries, messages[len(messages)-1].Sequence)
 }
 
 // load halves a batch that DuckDB refuses until the events at fault stand alone. Only the last half moves the position.
 func (w *Warehouse) load(ctx context.Context, entries []entry, position uint64) (int, error) {
-	b := w.newBatch()
+	b := w.NewBatch()
 	for _, e := range entries {
-		if err := b.add(e); err != nil {
-			b.setAside(e, err)
-		}
+		b.addOrSetAside(e)
 	}
-	err := w.commit(ctx, b, position)
-	if !isBadData(err) {
-		return b.rejected, err
+	b.Position = position
+	err := w.Commit(ctx, b)
+	if !IsBadData(err) {
+		return b.SetAside, err
 	}
 	if len(entries) == 1 {
-		b = w.newBatch()
+		b = w.NewBatch()
 		b.setAside(entries[0], withoutValues(err))
-		return 1, w.commit(ctx, b, position)
+		b.Position = position
+		return 1, w.Commit(ctx, b)
 	}
 	first, err := w.load(ctx, entries[:len(entries)/2], 0)
 	if err != nil {
@@ -73,7 +63,21 @@ func (w *Warehouse) load(ctx context.Context, entries []entry, position uint64) 
 	return first + second, err
 }
 
-func (w *Warehouse) commit(ctx context.Context, b *batch, position uint64) (err error) {
+// Commit stores a batch and its position, or nothing. If the error IsBadData, give the same messages to Load.
+func (w *Warehouse) Commit(ctx context.Context, b *Batch) error {
+	// A commit is short, and interrupting one would discard the writer's connection.
+	ctx = context.WithoutCancel(ctx)
+	if err := w.commit(ctx, b); err != nil || b.tables["forgotten"] == nil {
+		return err
+	}
+	// The write-ahead log may still hold the erased rows. If it cannot be emptied now, it is at the next checkpoint.
+	if _, err := w.writer.ExecContext(ctx, "checkpoint warehouse"); IsFatal(err) {
+		return err
+	}
+	return nil
+}
+
+func (w *Warehouse) commit(ctx context.Context, b *Batch) (err error) {
 	var statements []string
 	for _, table := range slices.Sorted(maps.Keys(b.tables)) {
 		rows := b.tables[table].finish()
@@ -83,11 +87,13 @@ func (w *Warehouse) commit(ctx context.Context, b *batch, position uint64) (err 
 			return fmt.Errorf("stage %s: %w", table, stageErr)
 		}
 		defer func() { err = errors.Join(err, unstage()) }()
-		if strings.HasSuffix(table, reportRowsSuffix) {
-			// These look in report_parts for what is already loaded, so they go before it is added to.
+		// The first two kinds go before the rest, which look for what they add, or add to what they look in.
+		if target, isNew := strings.CutSuffix(table, newSuffix); isNew {
+			statements = slices.Insert(statements, 0, fmt.Sprintf("insert into warehouse.store.%s by name from staged_%s", target, table))
+		} else if strings.HasSuffix(table, reportRowsSuffix) {
 			statements = slices.Insert(statements, 0, insertReportRows(table))
 		} else {
-			statements = append(statements, insertNewRows(table, b.tables[table]))
+			statements = append(statements, insertUnlessThere(table, b.tables[table]))
 		}
 	}
 	if b.tables["forgotten"] != nil {
@@ -99,14 +105,14 @@ func (w *Warehouse) commit(ctx context.Context, b *batch, position uint64) (err 
 				return err
 			}
 		}
-		_, err := tx.ExecContext(ctx, "update warehouse.store.stream_position set sequence = greatest(sequence, ?)", position)
+		_, err := tx.ExecContext(ctx, "update warehouse.store.stream_position set sequence = greatest(sequence, ?)", b.Position)
 		return err
 	})
 }
 
-// insertNewRows compares whole rows, so that the table is the same set whatever the order of arrival. A primary key
+// insertUnlessThere compares whole rows, so that the table is the same set whatever the order of arrival. A primary key
 // would keep whichever version came first, and would slow down as the table grew.
-func insertNewRows(table string, r *record) string {
+func insertUnlessThere(table string, r *record) string {
 	var names, staged []string
 	for _, field := range r.fields {
 		names, staged = append(names, field.Name), append(staged, field.Name+r.casts[field.Name]+" as "+field.Name)
@@ -126,7 +132,8 @@ func insertReportRows(table string) string {
 		select * exclude (part) from staged_%[1]s anti join warehouse.store.report_parts using (file_id, part)`, table)
 }
 
-func isBadData(err error) bool {
+// IsBadData reports whether DuckDB refused a batch for what is in it.
+func IsBadData(err error) bool {
 	cause, ok := errors.AsType[*duckdb.Error](err)
 	return ok && slices.Contains([]duckdb.ErrorType{
 		duckdb.ErrorTypeConstraint, duckdb.ErrorTypeConversion, duckdb.ErrorTypeOutOfRange, duckdb.ErrorTypeInvalidInput,

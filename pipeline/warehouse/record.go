@@ -19,6 +19,7 @@ type record struct {
 	builders []array.Builder
 	next     int
 	rows     int64
+	size     int               // roughly, in bytes
 	casts    map[string]string // by column, for those staged in another type than they are stored in
 
 	// The range of event times bounds the search for duplicates, since a repeated event keeps its time.
@@ -32,38 +33,35 @@ func (r *record) column(name string, kind arrow.DataType) array.Builder {
 		r.builders = append(r.builders, array.NewBuilder(memory.DefaultAllocator, kind))
 	}
 	r.next++
+	r.size += 8
 	return r.builders[r.next-1]
 }
 
 func (r *record) endRow() { r.next, r.rows = 0, r.rows+1 }
 
-type nullable[T any] interface {
-	Append(T)
-	AppendNull()
-}
-
-func put[T any](b array.Builder, value T, present bool) {
-	if present {
-		b.(nullable[T]).Append(value)
-	} else {
+func (r *record) text(name, value string) {
+	r.size += len(value)
+	if b := r.column(name, arrow.BinaryTypes.String).(*array.StringBuilder); value == "" {
 		b.AppendNull()
+	} else {
+		b.Append(value)
 	}
 }
 
-func (r *record) text(name, value string) {
-	put(r.column(name, arrow.BinaryTypes.String), value, value != "")
-}
-
 func (r *record) bytes(name string, value []byte) {
-	put(r.column(name, arrow.BinaryTypes.Binary), value, len(value) > 0)
+	if b := r.column(name, arrow.BinaryTypes.Binary).(*array.BinaryBuilder); len(value) == 0 {
+		b.AppendNull()
+	} else {
+		b.Append(value)
+	}
 }
 
 func (r *record) flag(name string, value bool) {
-	put(r.column(name, arrow.FixedWidthTypes.Boolean), value, true)
+	r.column(name, arrow.FixedWidthTypes.Boolean).(*array.BooleanBuilder).Append(value)
 }
 
 func (r *record) float(name string, value float64) {
-	put(r.column(name, arrow.PrimitiveTypes.Float64), value, true)
+	r.column(name, arrow.PrimitiveTypes.Float64).(*array.Float64Builder).Append(value)
 }
 
 // decimal stages an exact number as its text.
@@ -79,25 +77,36 @@ func (r *record) number(name string, value int64) { r.optional(name, &value) }
 
 // ordinal is for numbers that start at 1, where 0 means none.
 func (r *record) ordinal(name string, value int64) {
-	put(r.column(name, arrow.PrimitiveTypes.Int64), value, value != 0)
+	if value == 0 {
+		r.optional(name, nil)
+	} else {
+		r.number(name, value)
+	}
 }
 
 func (r *record) optional(name string, value *int64) {
-	if b := r.column(name, arrow.PrimitiveTypes.Int64); value == nil {
+	if b := r.column(name, arrow.PrimitiveTypes.Int64).(*array.Int64Builder); value == nil {
 		b.AppendNull()
 	} else {
-		put(b, *value, true)
+		b.Append(*value)
 	}
 }
 
 func (r *record) time(name string, value event.Millis) {
-	put(r.column(name, timestampType), arrow.Timestamp(value)*1000, value != 0)
+	if b := r.column(name, timestampType).(*array.TimestampBuilder); value == 0 {
+		b.AppendNull()
+	} else {
+		b.Append(arrow.Timestamp(value) * 1000)
+	}
 }
 
 // date stages a day as its midnight, which DuckDB casts to a DATE.
 func (r *record) date(name string, value event.Date) {
-	day, err := time.Parse(time.DateOnly, value)
-	put(r.column(name, timestampType), arrow.Timestamp(day.UnixMicro()), err == nil)
+	if day, err := time.Parse(time.DateOnly, value); err == nil {
+		r.time(name, event.Millis(day.UnixMilli()))
+	} else {
+		r.time(name, 0)
+	}
 }
 
 // eventTime is time for the column that orders the table.

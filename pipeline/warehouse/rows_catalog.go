@@ -7,7 +7,7 @@ import (
 	"github.com/tenure/tenure/pipeline/event"
 )
 
-func (b *batch) addCatalogEntry(e *event.CatalogEntry) error {
+func (b *Batch) addCatalogEntry(e *event.CatalogEntry) error {
 	if err := checkTimes(e.SyncedAt); err != nil {
 		return err
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/tenure/tenure/pipeline/event"
 )
 
-func (b *batch) addCodeEntry(e *event.CodeEntry) error {
+func (b *Batch) addCodeEntry(e *event.CodeEntry) error {
 	if err := cmp.Or(checkScope(e.Scope), checkTimes(e.At)); err != nil {
 		return err
 	}

@@ -2,7 +2,7 @@ package warehouse
 
 import "github.com/tenure/tenure/pipeline/event"
 
-func (b *batch) addDelivery(d *event.Delivery) error {
+func (b *Batch) addDelivery(d *event.Delivery) error {
 	if err := checkTimes(d.At, d.DueAt); err != nil || d.State == event.DeliveryArmed || d.State == event.DeliveryNoted {
 		return err
 	}

@@ -2,9 +2,16 @@ package warehouse
 
 import (
 	"cmp"
+	"encoding/json"
 
 	"github.com/tenure/tenure/pipeline/event"
 )
+
+// bareNotification leaves the sealed payload undecoded, as the warehouse does not keep it.
+type bareNotification struct {
+	event.Notification
+	Payload json.RawMessage `json:"payload"`
+}
 
 // An occasion is when and why Apple stated a fact.
 type occasion struct {
@@ -30,12 +37,12 @@ func (r *record) offer(o event.Offer) {
 	r.text("offer_period", o.OfferPeriod)
 }
 
-func (b *batch) addNotification(n *event.Notification) error {
+func (b *Batch) addNotification(n *event.Notification) error {
 	o := occasion{n.Scope, n.SignedAt, n.Type, n.Subtype}
 	if err := b.addFacts(o, n.Subscriber, n.Facts); err != nil {
 		return err
 	}
-	r := b.table("notifications")
+	r := b.rowFor("notifications", o.signedAt, n.ID)
 	r.occasion(o)
 	r.text("notification_id", n.ID)
 	r.number("version", n.Version)
@@ -46,7 +53,7 @@ func (b *batch) addNotification(n *event.Notification) error {
 
 // addFacts credits the occasion's type only to the subscriber's newest transaction and state: a V1 notification also
 // lists older transactions and other subscriptions.
-func (b *batch) addFacts(o occasion, subscriber event.Hash, facts event.Facts) error {
+func (b *Batch) addFacts(o occasion, subscriber event.Hash, facts event.Facts) error {
 	err := cmp.Or(checkScope(o.Scope), checkTimes(o.signedAt))
 	var newest event.Millis
 	for _, t := range facts.Transactions {
@@ -78,8 +85,8 @@ func (b *batch) addFacts(o occasion, subscriber event.Hash, facts event.Facts) e
 	return nil
 }
 
-func (b *batch) addTransaction(o occasion, t event.Transaction) {
-	r := b.table("transaction_versions")
+func (b *Batch) addTransaction(o occasion, t event.Transaction) {
+	r := b.rowFor("transaction_versions", o.signedAt, t.ID)
 	r.occasion(o)
 	r.text("transaction_id", t.ID)
 	r.text("subscriber", t.Subscriber)
@@ -112,8 +119,8 @@ func (b *batch) addTransaction(o occasion, t event.Transaction) {
 	r.endRow()
 }
 
-func (b *batch) addState(o occasion, s event.State) {
-	r := b.table("states")
+func (b *Batch) addState(o occasion, s event.State) {
+	r := b.rowFor("states", o.signedAt, s.Subscriber)
 	r.occasion(o)
 	r.text("subscriber", s.Subscriber)
 	r.optional("status", s.Status)

@@ -9,7 +9,7 @@ import (
 	"github.com/tenure/tenure/pipeline/event"
 )
 
-func (b *batch) addPoll(p *event.Poll) error {
+func (b *Batch) addPoll(p *event.Poll) error {
 	if err := checkTimes(p.AskedAt); err != nil {
 		return err
 	}
@@ -25,7 +25,7 @@ func (b *batch) addPoll(p *event.Poll) error {
 	return nil
 }
 
-func (b *batch) addCheckpoint(c *event.Checkpoint) error {
+func (b *Batch) addCheckpoint(c *event.Checkpoint) error {
 	if err := cmp.Or(checkScope(c.Scope), checkTimes(c.At, c.From, c.Reached)); err != nil {
 		return err
 	}
@@ -40,7 +40,7 @@ func (b *batch) addCheckpoint(c *event.Checkpoint) error {
 	return nil
 }
 
-func (b *batch) addRates(day *event.Rates) error {
+func (b *Batch) addRates(day *event.Rates) error {
 	if err := checkTimes(day.ObtainedAt); err != nil {
 		return err
 	}

@@ -26,7 +26,7 @@ type partKey struct {
 }
 
 // addReportPart stages cells as text, which DuckDB casts to each column's type.
-func (b *batch) addReportPart(p *event.ReportPart) error {
+func (b *Batch) addReportPart(p *event.ReportPart) error {
 	layout := event.LayoutNamed(p.Report)
 	if layout == nil {
 		return errors.New("unknown report")
@@ -96,7 +96,7 @@ func (r *record) reportKey(key event.ReportKey) {
 	r.date("report_date", key.Date)
 }
 
-func (b *batch) addReportFile(f *event.ReportFile) error {
+func (b *Batch) addReportFile(f *event.ReportFile) error {
 	if err := cmp.Or(checkKey(f.ReportKey), checkTimes(f.ObtainedAt)); err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func (b *batch) addReportFile(f *event.ReportFile) error {
 	return nil
 }
 
-func (b *batch) addReportCheck(c *event.ReportCheck) error {
+func (b *Batch) addReportCheck(c *event.ReportCheck) error {
 	if err := cmp.Or(checkKey(c.ReportKey), checkTimes(c.CheckedAt)); err != nil {
 		return err
 	}

@@ -6,11 +6,11 @@ import (
 	"github.com/tenure/tenure/pipeline/event"
 )
 
-func (b *batch) addDecision(d *event.Decision) error {
+func (b *Batch) addDecision(d *event.Decision) error {
 	if err := cmp.Or(checkScope(d.Scope), checkTimes(d.RequestedAt, d.DecidedAt)); err != nil {
 		return err
 	}
-	r := b.table("decisions")
+	r := b.rowFor("decisions", d.RequestedAt, d.RequestID)
 	r.scope(d.Scope)
 	r.eventTime("requested_at", d.RequestedAt)
 	r.time("decided_at", d.DecidedAt)
@@ -34,7 +34,7 @@ func (b *batch) addDecision(d *event.Decision) error {
 }
 
 // addSnapshot keeps a summary, and what the experiment report needs: each variant's weight and role.
-func (b *batch) addSnapshot(s *event.Snapshot) error {
+func (b *Batch) addSnapshot(s *event.Snapshot) error {
 	if err := cmp.Or(checkScope(s.Scope), checkTimes(s.PublishedAt)); err != nil {
 		return err
 	}

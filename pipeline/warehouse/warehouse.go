@@ -22,6 +22,7 @@ type Warehouse struct {
 	writer *sql.Conn
 
 	forgotten event.Forgotten
+	novelties map[string]*novelty // by table
 }
 
 // Limits bound what DuckDB uses, in bytes. Zero leaves its own default.
@@ -63,6 +64,7 @@ func (w *Warehouse) prepare(ctx context.Context, limits Limits) (err error) {
 	}
 	_, err = w.writer.ExecContext(ctx, fmt.Sprintf(`
 		set global timezone = 'UTC';
+		set checkpoint_threshold = '48MiB'; -- each checkpoint compresses a table's last rows again
 		set temp_directory = %s;
 		%s
 		attach %s as warehouse;
@@ -76,7 +78,7 @@ func (w *Warehouse) prepare(ctx context.Context, limits Limits) (err error) {
 	if err := w.migrate(ctx); err != nil {
 		return err
 	}
-	if err := w.readForgotten(ctx); err != nil {
+	if err := errors.Join(w.readForgotten(ctx), w.readHorizons(ctx)); err != nil {
 		return err
 	}
 	if err := w.defineViews(ctx); err != nil {

@@ -202,8 +202,13 @@ func allDigits(text string) bool {
 
 // clean trims a cell, for Apple writes a blank as a space, and keeps it to one line without tabs.
 func clean(cell string) string {
-	if strings.ContainsAny(cell, "\t\n\r\x00\u00a0") {
-		cell = strings.NewReplacer("\t", " ", "\n", " ", "\r", " ", "\x00", "", "\u00a0", " ").Replace(cell)
+	for i := range len(cell) {
+		if cell[i] < ' ' || cell[i] == "\u00a0"[0] {
+			cell = oddSpaces.Replace(cell)
+			break
+		}
 	}
 	return strings.TrimSpace(cell)
 }
+
+var oddSpaces = strings.NewReplacer("\t", " ", "\n", " ", "\r", " ", "\x00", "", "\u00a0", " ")
