@@ -81,6 +81,6 @@ type definitionsView struct {
 
 func (v *visit) showDefinitions() {
 	render(v.w, http.StatusOK, "definitions.html", definitionsView{
-		v.frame("Definitions", "The SQL behind every number, each macro after those that it uses. All can be called from the console."), queries.Macros(),
+		v.frame("Definitions", "The SQL behind every number, each macro after those that it uses. Those outside store can be called from the console."), queries.Macros(),
 	})
 }

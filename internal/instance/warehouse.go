@@ -94,6 +94,7 @@ func (i *Instance) openWarehouse(ctx context.Context) (_ *opening, err error) {
 	o.loader = pipeline.NewLoader(i.Stream, o.Warehouse, position, i.log)
 	o.life, o.end = context.WithCancelCause(ctx)
 	o.users.Go(func() { o.end(o.loader.Run(o.life)) })
+	o.users.Go(func() { o.end(o.loader.KeepSettled(o.life)) })
 	return o, nil
 }
 

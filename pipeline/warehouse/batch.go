@@ -27,9 +27,10 @@ type Batch struct {
 	// SetAside counts the events that could not be read.
 	SetAside int
 
-	tables    map[string]*record
-	parts     map[partKey]bool
-	warehouse *Warehouse
+	tables      map[string]*record
+	parts       map[partKey]bool
+	warehouse   *Warehouse
+	lastChanged event.Hash
 }
 
 // NewBatch starts an empty one.

@@ -13,6 +13,7 @@ var eraseForgotten = []string{
 	`delete from warehouse.store.polls where subscriber in (
 		select transaction_id from warehouse.store.transaction_versions semi join warehouse.store.forgotten using (subscriber))`,
 	erase("polls"), erase("notifications"), erase("transaction_versions"), erase("states"), erase("decisions"),
+	erase("changed"), erase("settled_transactions"), erase("settled_states"), erase("settled_periods"),
 }
 
 func erase(table string) string {

@@ -67,7 +67,12 @@ func (w *Warehouse) load(ctx context.Context, entries []entry, position uint64) 
 func (w *Warehouse) Commit(ctx context.Context, b *Batch) error {
 	// A commit is short, and interrupting one would discard the writer's connection.
 	ctx = context.WithoutCancel(ctx)
-	if err := w.commit(ctx, b); err != nil || b.tables["forgotten"] == nil {
+	if b.tables["forgotten"] == nil {
+		return w.commit(ctx, b)
+	}
+	w.settling.Lock()
+	defer w.settling.Unlock()
+	if err := w.commit(ctx, b); err != nil {
 		return err
 	}
 	// The write-ahead log may still hold the erased rows. If it cannot be emptied now, it is at the next checkpoint.
@@ -99,7 +104,7 @@ func (w *Warehouse) commit(ctx context.Context, b *Batch) (err error) {
 	if b.tables["forgotten"] != nil {
 		statements = append(statements, eraseForgotten...)
 	}
-	return w.transact(ctx, func(tx *sql.Tx) error {
+	return transact(ctx, w.writer, func(tx *sql.Tx) error {
 		for _, statement := range statements {
 			if _, err := tx.ExecContext(ctx, statement); err != nil {
 				return err

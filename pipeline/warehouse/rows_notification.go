@@ -86,6 +86,7 @@ func (b *Batch) addFacts(o occasion, subscriber event.Hash, facts event.Facts) e
 }
 
 func (b *Batch) addTransaction(o occasion, t event.Transaction) {
+	b.markChanged(t.Subscriber)
 	r := b.rowFor("transaction_versions", o.signedAt, t.ID)
 	r.occasion(o)
 	r.text("transaction_id", t.ID)
@@ -120,6 +121,7 @@ func (b *Batch) addTransaction(o occasion, t event.Transaction) {
 }
 
 func (b *Batch) addState(o occasion, s event.State) {
+	b.markChanged(s.Subscriber)
 	r := b.rowFor("states", o.signedAt, s.Subscriber)
 	r.occasion(o)
 	r.text("subscriber", s.Subscriber)

@@ -18,6 +18,9 @@ import (
 //go:embed migrations views
 var schema embed.FS
 
+// SQL holds the folders migrations and views.
+func SQL() fs.FS { return schema }
+
 // Schema is the number of the last migration.
 func Schema() int {
 	migrations, _ := schema.ReadDir("migrations") // the folder is embedded
@@ -43,7 +46,7 @@ func (w *Warehouse) migrate(ctx context.Context) error {
 		return fmt.Errorf("%s has schema %d, and this Tenure knows only %d; %w", w.path, applied, len(migrations), ErrNewer)
 	}
 	for number := applied + 1; number <= len(migrations); number++ {
-		err := w.transact(ctx, func(tx *sql.Tx) error {
+		err := transact(ctx, w.writer, func(tx *sql.Tx) error {
 			_, err := tx.ExecContext(ctx, migrations[number-1]+"update store.schema_version set migration = ?, views = ''", number)
 			return err
 		})
@@ -65,7 +68,7 @@ func (w *Warehouse) defineViews(ctx context.Context) error {
 	if err := w.writer.QueryRowContext(ctx, "select views from store.schema_version").Scan(&defined); err != nil || defined == digest {
 		return err
 	}
-	return w.transact(ctx, func(tx *sql.Tx) error {
+	return transact(ctx, w.writer, func(tx *sql.Tx) error {
 		if _, err := tx.ExecContext(ctx, text+"update store.schema_version set views = ?", digest); err != nil {
 			return fmt.Errorf("define the views: %w", err)
 		}

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/duckdb/duckdb-go/v2"
@@ -23,6 +24,8 @@ type Warehouse struct {
 
 	forgotten event.Forgotten
 	novelties map[string]*novelty // by table
+	// settling keeps an erasure apart from a step of Settle, which would store the erased rows again.
+	settling sync.Mutex
 }
 
 // Limits bound what DuckDB uses, in bytes. Zero leaves its own default.
@@ -119,9 +122,8 @@ func (w *Warehouse) Resume(ctx context.Context, streamID string, lastInStream ui
 	return sequence, err
 }
 
-// transact runs work in one transaction of the writer.
-func (w *Warehouse) transact(ctx context.Context, work func(*sql.Tx) error) error {
-	tx, err := w.writer.BeginTx(ctx, nil)
+func transact(ctx context.Context, conn *sql.Conn, work func(*sql.Tx) error) error {
+	tx, err := conn.BeginTx(ctx, nil)
 	if err != nil {
 		return err
 	}

@@ -20,14 +20,16 @@ create macro factor(code, amount, fx) as case when code = reporting_currency() o
 -- Adds to the periods in the named table the factor that turns a price into the reporting currency: the rate of the UTC
 -- day of the purchase, or the last one before it. It is NULL if there is none.
 create macro with_fx(rows_name) as table
-with days as (
-    select d.currency as fx_currency, d.day as fx_day, r.fx as day_fx
-    from (select distinct currency, purchased_at::date as day from store.transaction_versions) as d
-    asof join fx_rates() as r on r.currency = d.currency and r.date <= d.day
+with last as (
+    select max(date) as last_day from exchange_rates
+),
+days as (
+    select fx_currency, day_fx, unnest(range(date, until, interval 1 day))::date as fx_day
+    from (select currency as fx_currency, fx as day_fx, date, lead(date, 1, last_day + 1) over (partition by currency order by date) as until from fx_rates(), last)
 )
 select p.*, factor(p.currency, p.price, day_fx) as fx
 from query_table(rows_name) as p
-left join days on (fx_currency, fx_day) = (p.currency, p.purchased_at::date);
+left join days on (fx_currency, fx_day) = (p.currency, least(p.purchased_at::date, (from last)));
 
 -- One row per period, with that factor.
 create macro payments(as_of, env, app) as table
@@ -40,6 +42,3 @@ create macro at_rate(amount, fx) as (amount * fx)::decimal(18, 4);
 -- Lists amounts that have no rate, such as '12.99 EUR; 300 JPY', from one row per currency.
 create macro list_amounts(amount, code) as
     string_agg(rtrim(rtrim(amount::decimal(38, 3)::varchar, '0'), '.') || ' ' || coalesce(code, '?'), '; ' order by code) filter (where amount <> 0);
-
--- V1 and early V2 notifications have no price. Such a period counts as paid unless it is marked as a free trial.
-create macro is_payment(amount, payment_mode) as not coalesce(amount = 0, payment_mode = 'FREE_TRIAL', false);

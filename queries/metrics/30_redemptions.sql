@@ -1,19 +1,7 @@
 -- One row per redemption: a run of one subscriber's consecutive periods on the same offer. Taking the offer again
 -- after a confirmed lapse is a new redemption. docs/metrics.md explains each state.
 create macro redemptions(as_of, env, app) as table
-with marked as (
-    select
-        *,
-        lead(offer_type is not null or offer is not null) over history as next_has_offer,
-        lag((offer_type, offer)) over history is distinct from (offer_type, offer) or lag(outcome) over history = 'lapsed' as starts_run
-    from period_outcomes(as_of, env, app)
-    window history as (partition by app_id, subscriber order by place)
-),
-numbered as (
-    select *, count(*) filter (where starts_run) over (partition by app_id, subscriber order by place) as run
-    from marked
-),
-runs as (
+with runs as (
     select
         app_id,
         subscriber,
@@ -27,8 +15,8 @@ runs as (
         arg_max_null(ends_at, place) as ends_at,
         sum(epoch_ms(expires_at) - epoch_ms(purchased_at))::bigint as length_ms,
         arg_max_null(outcome, place) as outcome,
-        arg_max_null(next_has_offer, place) as next_has_offer
-    from numbered
+        arg_max_null(next_offer_type is not null or next_offer is not null, place) as next_has_offer
+    from periods(as_of, env, app)
     where offer_kind is not null
     group by app_id, subscriber, offer_kind, offer, run
 )

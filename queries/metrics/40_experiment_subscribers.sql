@@ -15,10 +15,11 @@ from decisions
 where experiment is not null and requested_at <= as_of and environment = env and (app is null or app_id = app)
 qualify row_number() over (partition by app_id, experiment, subscriber order by requested_at, request_id) = 1;
 
--- One row per experiment and mature subscriber, with where the subscriber stood at the horizon.
-create macro experiment_outcomes(as_of, horizon, env, app) as table
+-- One row per mature row of the named table of assignments, with where the subscriber stood at the horizon, and what
+-- they paid until then. Refunds stop there too, so that early and late subscribers are measured alike.
+create macro outcomes_of(assignments_name, as_of, env, app) as table
 with mature as (
-    from assignments(as_of, horizon, env, app) where is_mature
+    from query_table(assignments_name) where is_mature
 ),
 offers as (
     select app_id, experiment, list(offer) as offered from experiment_variants where environment = env group by all
@@ -36,9 +37,12 @@ bought as (
         arg_min_null(p.reason is distinct from 'PURCHASE' and not p.recovered, p.place) filter (where p.purchased_at > due_at) as renewed_later,
         arg_max_null(p.offer, p.place) filter (where p.purchased_at < assigned_at and p.ends_at >= assigned_at) as offer_before,
         list(p.offer) filter (where p.purchased_at between assigned_at and due_at and p.offer_kind in ('promotional', 'retention')) as offers_taken,
-        list(p.product_id) filter (where p.purchased_at between assigned_at and due_at) as products_bought
+        list(p.product_id) filter (where p.purchased_at between assigned_at and due_at) as products_bought,
+        list({currency: p.currency, purchased_at: p.purchased_at, price: p.price, amount: p.price - if(p.refunded_at <= due_at, p.refunded, 0)})
+            filter (where p.purchased_at between assigned_at and due_at) as purchases
     from mature
-    join period_outcomes(as_of, env, app) as p using (app_id, subscriber)
+    join periods(as_of, env, app) as p using (app_id, subscriber)
+    where coalesce(p.next_purchased_at, 'infinity'::timestamp) >= assigned_at
     group by all
 ),
 told as (
@@ -59,6 +63,7 @@ told as (
         list(s.next_offer) filter (where s.signed_at between assigned_at and due_at and s.next_offer_kind in ('promotional', 'retention')) as offers_booked
     from mature
     join states(as_of, env, app) as s using (app_id, subscriber)
+    where coalesce(s.superseded_at, 'infinity'::timestamp) >= assigned_at
     group by all
 ),
 judged as (
@@ -95,5 +100,11 @@ select
     len(list_filter(list_concat(offers_taken, offers_booked),
         lambda o: list_contains(offered, o) and o is distinct from offer_before and o is distinct from next_offer_before)) > 0 as accepted_offer,
     len(list_filter(list_append(products_bought, next_product),
-        lambda p: p <> product_id and p is distinct from next_product_before)) > 0 as switched_plan
+        lambda p: p <> product_id and p is distinct from next_product_before)) > 0 as switched_plan,
+    purchases
 from judged;
+
+-- One row per experiment and mature subscriber.
+create macro experiment_outcomes(as_of, horizon, env, app) as table
+with assigned as (from assignments(as_of, horizon, env, app))
+select * exclude (purchases) from outcomes_of('assigned', as_of, env, app);

@@ -4,12 +4,16 @@ with assigned as (
     select *, coalesce(case split when 'product' then product_id when 'locale' then locale end, '') as segment
     from assignments(as_of, horizon, env, app)
 ),
--- Payments and refunds both stop at the horizon, so that early and late subscribers are measured alike.
+outcomes as materialized (
+    select a.*, is_retained, is_unconfirmed, accepted_offer, switched_plan, purchases
+    from assigned as a
+    left join outcomes_of('assigned', as_of, env, app) using (app_id, experiment, subscriber)
+),
+purchased as (
+    select app_id, experiment, segment, variant, subscriber, unnest(purchases, recursive := true) from outcomes
+),
 paid as (
-    select app_id, experiment, segment, variant, subscriber, p.currency, p.fx, p.price - if(p.refunded_at <= due_at, p.refunded, 0) as amount
-    from assigned
-    join payments(as_of, env, app) as p using (app_id, subscriber)
-    where is_mature and p.purchased_at between assigned_at and due_at
+    from with_fx('purchased')
 ),
 per_subscriber as (
     select app_id, experiment, subscriber, sum(at_rate(amount, fx)) as revenue from paid group by all
@@ -41,8 +45,7 @@ counted as (
         var_samp(coalesce(revenue, 0)) filter (where is_mature) as revenue_variance,
         min(a.assigned_at) as first_assigned_at,
         list(a.due_at order by a.due_at) filter (where not is_mature) as due_times
-    from assigned as a
-    left join experiment_outcomes(as_of, horizon, env, app) using (app_id, experiment, variant, subscriber)
+    from outcomes as a
     left join per_subscriber using (app_id, experiment, subscriber)
     group by all
 ),

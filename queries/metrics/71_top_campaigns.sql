@@ -42,6 +42,7 @@ by_currency as (
         count(*) filter (where p.price is null) as unpriced
     from redeemers as r
     join payments(as_of, env, app) as p on (p.app_id, p.subscriber) = (r.app_id, r.subscriber) and p.place >= r.first_place
+    where p.purchased_at > as_of - to_days(days)
     group by all
 ),
 earned as (

@@ -4,44 +4,18 @@
 create macro months_in(length_days) as
     case when length_days < 1 then null when length_days < 5 then 3 / 28 when length_days < 21 then round(length_days / 7) / 4 else round(length_days / 30.4375) end;
 
--- One row per period, as the span of access from purchased_at until access_ends_at. A subscriber's spans never overlap.
+-- One row per period with access at or after since, as the span from purchased_at until access_ends_at. A subscriber's
+-- spans never overlap.
 --   monthly  its price per month in the reporting currency; NULL without a price, a length or a rate
---   stint    numbers a subscriber's unbroken runs of access
 --   ending   why access ends with it, if it does by as_of
-create macro spans(as_of, env, app, split) as table
-with followed as (
-    from period_outcomes(as_of, env, app)
-),
-valued as (
-    select
-        f.*,
-        segment_of(split, app_id, product_id, storefront, offer_kind, offer) as segment,
-        is_payment(price, offer_mode) as is_paid,
-        if(billing_plan = 'MONTHLY', 1, months_in(coalesce(
-            case when offer_type is null or offer_mode = 'PAY_AS_YOU_GO' then epoch(length_of(c.period)) end, epoch(billed_until - purchased_at)
-        ) / 86400)) as months,
-        if(is_paid, at_rate(price / months, fx), 0) as monthly,
-        access_ends_at is not distinct from next_purchased_at as goes_on
-    from with_fx('followed') as f
-    left join catalog_subscriptions as c using (app_id, product_id)
-    where access_ends_at is not null
-),
-chained as (
-    select
-        *,
-        count(*) filter (where not goes_on) over earlier as stint,
-        max(place) filter (where is_paid) over earlier as last_paid_place,
-        max(place) filter (where not goes_on) over earlier as last_break_place,
-        lag(struct_pack(segment, monthly)) over history as before,
-        lead(struct_pack(is_paid, offer_kind, offer)) over history as after
-    from valued
-    window history as (partition by app_id, subscriber order by place),
-        earlier as (partition by app_id, subscriber order by place rows between unbounded preceding and 1 preceding)
-)
+create macro spans(as_of, since, env, app, split) as table
 select
-    * exclude (last_paid_place, last_break_place),
-    last_paid_place is not null as paid_before,
-    coalesce(last_paid_place > coalesce(last_break_place, 0), false) as paid_in_stint,
+    p.*,
+    segment_of(split, app_id, product_id, storefront, offer_kind, offer) as segment,
+    if(billing_plan = 'MONTHLY', 1, months_in(coalesce(
+        case when offer_type is null or offer_mode = 'PAY_AS_YOU_GO' then plan_seconds end, epoch(billed_until) - epoch(purchased_at)
+    ) / 86400)) as months,
+    if(is_paid, at_rate(price / months, fx), 0) as monthly,
     case
         when goes_on or access_ends_at > as_of then null
         when cut_short then 'refunded'
@@ -49,9 +23,12 @@ select
         when outcome = 'lapsed' then 'voluntary'
         else 'unconfirmed'
     end as ending
-from chained;
+from payments(as_of, env, app) as p
+left join (select app_id, product_id, epoch(length_of(period)) as plan_seconds from catalog_subscriptions) using (app_id, product_id)
+where access_ends_at >= since;
 
--- One row per period and segment, with the levels at its end, from a table of spans. A period's end is its last instant.
+-- One row per period and segment, with the levels at its end, from a table of the window's spans.
+-- A period's end is its last instant.
 create macro levels(spans_name, as_of, days, grain) as table
 with steps as (
     select
@@ -59,7 +36,6 @@ with steps as (
         unnest([1, -1]) as sign,
         unnest([purchased_at, access_ends_at]) as happened_at
     from query_table(spans_name)
-    where access_ends_at >= first_period(as_of, days, grain)
 ),
 changes as (
     select

@@ -2,7 +2,7 @@
 -- grace period. A trial is any free period. Family members' copies are left out.
 create macro active_subscriptions(as_of := null, days := 30, env := 'Production', app := null, grain := 'day', split := 'total') as table
 with held as (
-    from spans(or_now(as_of), env, app, split)
+    from spans(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
 )
 select period, segment, paid as active_paid, free as active_trials, partial
 from levels('held', or_now(as_of), days, grain)
@@ -13,7 +13,7 @@ order by period, segment;
 -- rate are left out, and counted as unpriced.
 create macro mrr(as_of := null, days := 30, env := 'Production', app := null, grain := 'day', split := 'total') as table
 with held as (
-    from spans(or_now(as_of), env, app, split)
+    from spans(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
 )
 select period, segment, if(paid > 0 and unpriced = paid, null, mrr) as mrr, reporting_currency() as currency, paid as active_paid, unpriced, partial
 from levels('held', or_now(as_of), days, grain)
@@ -24,16 +24,20 @@ order by period, segment;
 -- five add up exactly from the start to the end. A move between two segments contracts one and expands the other.
 create macro mrr_movement(as_of := null, days := 30, env := 'Production', app := null, grain := 'day', split := 'total') as table
 with held as materialized (
-    from spans(or_now(as_of), env, app, split)
+    select
+        segment, is_paid, monthly, purchased_at, access_ends_at, ending, paid_before, paid_in_stint,
+        lag(segment) over history as segment_before, lag(monthly) over history as monthly_before
+    from spans(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
+    window history as (partition by app_id, subscriber order by place)
 ),
 moves as (
     select
         segment, purchased_at as moved_at,
         case when paid_in_stint then 'change' when paid_before then 'reactivated' else 'new' end as kind,
-        coalesce(monthly, 0) - if(paid_in_stint and before.segment = segment, coalesce(before.monthly, 0), 0) as amount
+        coalesce(monthly, 0) - if(paid_in_stint and segment_before = segment, coalesce(monthly_before, 0), 0) as amount
     from held
     union all
-    select before.segment, purchased_at, 'change', -before.monthly from held where paid_in_stint and before.segment <> segment
+    select segment_before, purchased_at, 'change', -monthly_before from held where paid_in_stint and segment_before <> segment
     union all
     select segment, access_ends_at, 'churn', -monthly from held where ending is not null
 ),
@@ -62,12 +66,13 @@ order by period, segment;
 -- unconfirmed, and are not in the rate. Nor are those that both began to pay and left within the period.
 create macro churn(as_of := null, days := 30, env := 'Production', app := null, grain := 'day', split := 'total') as table
 with held as materialized (
-    from spans(or_now(as_of), env, app, split)
+    select app_id, subscriber, stint, segment, is_paid, monthly, purchased_at, access_ends_at, ending, paid_in_stint
+    from spans(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
 ),
 endings as (
     select app_id, subscriber, stint, segment, ending, period_of(access_ends_at, grain) as period
     from held
-    where ending is not null and (is_paid or paid_in_stint) and access_ends_at >= first_period(or_now(as_of), days, grain)
+    where ending is not null and (is_paid or paid_in_stint)
 ),
 counted as (
     select
@@ -105,7 +110,7 @@ with counted as (
         count(*) as failed,
         count(*) filter (where outcome = 'continued') as recovered,
         count(*) filter (where outcome = 'retrying') as retrying
-    from period_outcomes(or_now(as_of), env, app)
+    from periods(or_now(as_of), env, app)
     where billing_failed and outcome is not null and ends_at >= first_period(or_now(as_of), days, grain)
     group by 1, 2
 ),

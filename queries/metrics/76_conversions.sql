@@ -26,9 +26,9 @@ with trials as (
     select
         period_of(ends_at, grain) as period, segment,
         case outcome when 'continued' then 'converted' when 'unknown' then 'unconfirmed' else outcome end as state
-    from spans(or_now(as_of), env, app, split)
+    from spans(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
     anti join (from offer_terms('offer_code') where not renews) using (app_id, product_id, offer)
-    where not is_paid and outcome is not null and (outcome <> 'continued' or after.is_paid)
+    where not is_paid and outcome is not null and (outcome <> 'continued' or next_is_paid)
 )
 from conversions_by_period('trials', or_now(as_of), days, grain)
 order by period, segment;

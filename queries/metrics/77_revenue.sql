@@ -8,7 +8,7 @@ with lines as (
         unnest([paid_at, refunded_at]) as happened_at,
         unnest([price, -refunded]) as amount
     from payments(or_now(as_of), env, app)
-    where is_payment(price, offer_mode)
+    where is_paid and greatest(paid_at, refunded_at) >= first_period(or_now(as_of), days, grain)
 ),
 by_currency as (
     select
@@ -46,7 +46,7 @@ with counted as (
         period_of(paid_at, grain) as period, segment_of(split, app_id, product_id, storefront, offer_kind, offer) as segment,
         count(*) as made, count(refunded_at) as taken_back
     from periods(or_now(as_of), env, app)
-    where is_payment(price, offer_mode) and paid_at >= first_period(or_now(as_of), days, grain)
+    where is_paid and paid_at >= first_period(or_now(as_of), days, grain)
     group by 1, 2
 )
 select period, segment, coalesce(made, 0) as payments, coalesce(taken_back, 0) as refunded, rate(taken_back, made) as refund_rate, partial

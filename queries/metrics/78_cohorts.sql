@@ -2,21 +2,22 @@
 create macro is_true_start(bought_at, first_bought_at, bought_for) as
     bought_for is distinct from 'RENEWAL' and coalesce(bought_at <= first_bought_at + interval 1 day, true);
 
--- One row per subscriber whose start is known.
+-- One row per subscriber whose start is known, and who joined or first paid at or after since.
 --   segment      by the first period, or by the offer code that follows a stacked introductory offer
 --   left_at      the end of the first paid run, which a recovered billing failure does not break
-create macro joiners(as_of, env, app, split) as table
+create macro joiners(as_of, since, env, app, split) as table
 with held as (
     select
         *,
-        place = 1 and offer_kind = 'introductory' and outcome = 'continued' and after.offer_kind = 'offer_code' as is_stacked,
+        place = 1 and offer_kind = 'introductory' and outcome = 'continued' and offer_kind_of(next_offer_type) = 'offer_code' as is_stacked,
         (is_paid or paid_before) and outcome in ('lapsed', 'retrying', 'unknown') as stops
-    from spans(as_of, env, app, split)
+    from spans(as_of, '-infinity'::timestamp, env, app, split)
+    where cohort_at >= since and (not paid_before or stops)
 )
 select
     app_id,
     subscriber,
-    arg_min(if(is_stacked, segment_of(split, app_id, product_id, storefront, after.offer_kind, after.offer), segment), place) as segment,
+    arg_min(if(is_stacked, segment_of(split, app_id, product_id, storefront, 'offer_code', next_offer), segment), place) as segment,
     min(purchased_at) as joined_at,
     min(purchased_at) filter (where is_paid) as first_paid_at,
     arg_min_null(months, place) filter (where is_paid) as plan_months,
@@ -41,7 +42,7 @@ with aged as (
         -- Apple's calendar is Pacific, so a period can end a little after the same time in UTC.
         greatest(date_sub(grain, first_paid_at, left_at - if(grain = 'month', interval 3 days, interval 2 hours)), 0) + if(left_at is null, null, 1) as left_age,
         least(reached, left_age - went_silent::integer) as last_age
-    from joiners(or_now(as_of), env, app, split)
+    from joiners(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
     where first_paid_at >= first_period(or_now(as_of), days, grain)
 ),
 tallied as (
@@ -81,7 +82,7 @@ with members as materialized (
         if(cohorts = 'each', period_of(joined_at, grain), first_period(or_now(as_of), days, grain)) as cohort,
         if(horizon = 0, 'infinity'::timestamp, joined_at + to_days(horizon)) as cut_at,
         horizon > 0 and cut_at > or_now(as_of) as is_pending
-    from joiners(or_now(as_of), env, app, split)
+    from joiners(or_now(as_of), first_period(or_now(as_of), days, grain), env, app, split)
     where joined_at >= first_period(or_now(as_of), days, grain)
 ),
 counted as (
@@ -99,7 +100,7 @@ by_currency as (
         count(*) filter (where price is null) as unpriced
     from members
     join payments(or_now(as_of), env, app) using (app_id, subscriber)
-    where not is_pending and purchased_at < cut_at and is_payment(price, offer_mode)
+    where not is_pending and purchased_at < cut_at and is_paid and cohort_at >= first_period(or_now(as_of), days, grain)
     group by cohort, segment, currency
 ),
 summed as (

@@ -3,14 +3,15 @@
 -- and grace. Redemptions are those of offer codes.
 
 -- One row per day, product and measure, from notifications and polls.
-create macro notified_counts(first_on, last_on, env, app) as table
+create macro notified_counts(as_of, first_on, last_on, env, app) as table
 with bought as (
     select
         app_id, product_id, paid_at, ends_at, refunded_at, upgraded,
         -- V1 gives no reason, but a first transaction has the subscriber's own id.
-        coalesce(reason = 'PURCHASE', transaction_id = subscriber or purchased_at <= first_purchased_at) is true as is_start,
-        offer_kind = 'offer_code' and lag(offer) over (partition by app_id, subscriber order by place) is distinct from offer as is_redemption
-    from periods(pacific_midnight(last_on + 1), env, app)
+        coalesce(reason = 'PURCHASE', is_original or purchased_at <= first_purchased_at) is true as is_start,
+        offer_kind = 'offer_code' and previous_offer is distinct from offer as is_redemption
+    from periods(as_of, env, app)
+    where greatest(paid_at, ends_at, refunded_at) >= pacific_midnight(first_on)
 ),
 happened as (
     select app_id, product_id, paid_at as happened_at, if(is_start, 'starts', 'renewals') as measure from bought
@@ -18,9 +19,14 @@ happened as (
     union all select app_id, product_id, refunded_at, 'refunds' from bought
     union all select app_id, product_id, ends_at, 'upgraded' from bought where upgraded
 )
-select app_id, product_id, pacific_day(happened_at) as day, measure, count(*) as notified
-from happened
-where happened_at >= pacific_midnight(first_on) and happened_at < pacific_midnight(last_on + 1)
+select app_id, product_id, pacific_day(hour) as day, measure, sum(in_hour)::bigint as notified
+from (
+    -- Time zones are slow, and a Pacific day is made of whole hours.
+    select app_id, product_id, date_trunc('hour', happened_at) as hour, measure, count(*) as in_hour
+    from happened
+    where happened_at >= pacific_midnight(first_on) and happened_at < pacific_midnight(last_on + 1)
+    group by all
+)
 group by all
 union all
 select app_id, product_id, day, 'actives', count(*)
@@ -93,7 +99,8 @@ group by all;
 create macro reconciliation(as_of := null, days := 30, env := 'Production', app := null, shown := 'all') as table
 -- A day more on each side shows what merely fell on the other side of midnight.
 with sides as materialized (
-    select null as report, * from notified_counts(first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1, env, app)
+    select null as report, *
+    from notified_counts(pacific_midnight(last_report_day(or_now(as_of)) + 2), first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1, env, app)
     union all by name
     from reported_counts(first_day(or_now(as_of), days) - 1, last_report_day(or_now(as_of)) + 1, env, app)
 ),

@@ -7,7 +7,7 @@ create macro notification_caveats(as_of, days, env, app) as table
 with counted as (
     select sum(notified) as notified, sum(reported) as reported
     from (
-        select day, measure, null as report, notified, 0 as reported from notified_counts(first_day(as_of, days), last_report_day(as_of), env, app)
+        select day, measure, null as report, notified, 0 as reported from notified_counts(as_of, first_day(as_of, days), last_report_day(as_of), env, app)
         union all
         select day, measure, report, 0, reported from reported_counts(first_day(as_of, days), last_report_day(as_of), env, app)
     ) as s
@@ -94,17 +94,21 @@ from (select max(report_date) as counted_on from lapsed_customers(as_of, env, ap
 
 -- For the reports over time, which count from notifications alone.
 create macro series_caveats(as_of, days, env, app) as table
-with known as (
+with doubts as materialized (
+    select
+        count(*) filter (where place = 1 and not is_true_start(purchased_at, first_purchased_at, reason)) as late_starts,
+        count(*) filter (where is_paid and (price is null or fx is null) and ends_at >= first_day(as_of, days)) as without_amount
     from payments(as_of, env, app)
+    where place = 1 or ends_at >= first_day(as_of, days)
 )
 from notification_caveats(as_of, days, env, app)
 union all
 select format('{} subscribers began before the first of their transactions that Tenure has, so they are missing until then, count as new then, and are in no cohort; '
-    || '`tenure backfill --ids` reads whole histories', count(*))
-from known where place = 1 and not is_true_start(purchased_at, first_purchased_at, reason) having count(*) > 0
+    || '`tenure backfill --ids` reads whole histories', late_starts)
+from doubts where late_starts > 0
 union all
-select format('{} payments have no price or no exchange rate, and are left out of amounts; see `tenure status`', count(*))
-from known where is_payment(price, offer_mode) and (price is null or fx is null) and ends_at >= first_day(as_of, days) having count(*) > 0;
+select format('{} payments have no price or no exchange rate, and are left out of amounts; see `tenure status`', without_amount)
+from doubts where without_amount > 0;
 
 create macro proceeds_caveats(as_of, days, env, app) as table
 from report_caveats(as_of, days, env, app, 'sales')

@@ -1,45 +1,4 @@
-create or replace view subscription_states as
-with coded as (
-    select
-        *,
-        -- V1 and early V2 notifications have no status.
-        coalesce(status, case
-            when notification_type = 'REVOKE' then 5
-            when notification_type = 'EXPIRED' then 2
-            when in_billing_retry or notification_type in ('DID_FAIL_TO_RENEW', 'GRACE_PERIOD_EXPIRED')
-                then if(grace_ends_at > signed_at or subtype = 'GRACE_PERIOD', 4, 3)
-            when expiration_intent is not null then 2
-            else 1
-        end) as code,
-        case subtype when 'AUTO_RENEW_DISABLED' then 0 when 'AUTO_RENEW_ENABLED' then 1 end as switched_to,
-        hash(s) as tie_break
-    from store.states as s
-)
-select
-    app_id,
-    environment,
-    subscriber,
-    signed_at,
-    -- Of two statements at one instant, the one further along the way out is taken to be the later.
-    row_number() over (
-        partition by app_id, environment, subscriber
-        order by signed_at, code in (2, 5), code <> 1, least(auto_renew, commitment_auto_renew) desc,
-            notification_type is not distinct from 'DID_CHANGE_RENEWAL_PREF', tie_break
-    ) as sequence,
-    notification_type,
-    subtype,
-    case code when 1 then 'active' when 2 then 'expired' when 3 then 'billing_retry' when 4 then 'grace_period' when 5 then 'revoked' else 'unknown' end as status,
-    coded.status is not null as status_from_apple,
-    coalesce(least(auto_renew, commitment_auto_renew), switched_to) = 1 as auto_renew,
-    coalesce(coded.auto_renew, switched_to) = 1 as bills_again,
-    product_id,
-    next_product_id,
-    renews_at,
-    grace_ends_at,
-    expiration_intent,
-    offer_kind_of(offer_type) as next_offer_kind,
-    offer as next_offer
-from coded;
+create or replace view subscription_states as select * exclude (superseded_at) from store.all_states();
 
 comment on view subscription_states is 'One row each time that Apple stated a subscription''s status or renewal info.';
 comment on column subscription_states.app_id is 'The app''s Apple ID.';
@@ -63,7 +22,8 @@ comment on column subscription_states.next_offer is 'The offer on the next perio
 
 create or replace view subscriptions as
 with latest_state as (
-    from subscription_states
+    from store.all_states()
+    where superseded_at is null
     qualify row_number() over (partition by app_id, environment, subscriber order by sequence desc) = 1
 ),
 latest_period as (
