@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -16,7 +17,9 @@ import (
 
 	"github.com/tenure/tenure/internal/config"
 	"github.com/tenure/tenure/internal/drill"
+	"github.com/tenure/tenure/internal/instance"
 	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/pipeline/event"
 )
 
 // writeReport writes a subscriber report with all of Apple's columns.
@@ -123,8 +126,10 @@ func rebuild(b *testing.B, configFile string) {
 	used := server.Usage()
 	events, err := strconv.ParseFloat(drill.SQL(b, configFile, "select count(*) + (select count(*) from store.decisions) from store.notifications"), 64)
 	testkit.NoError(b, err)
-	server.AwaitCalm()
-	peak := server.Usage().Peak
+	for tick := time.Tick(time.Second); drill.SQL(b, configFile, "select count(*) from store.changed") != "0"; {
+		<-tick
+	}
+	settling, settled := time.Since(tenths[10]).Seconds(), server.Usage()
 	server.Stop()
 
 	statements := "attach '" + path + "' as built (read_only)"
@@ -135,8 +140,10 @@ func rebuild(b *testing.B, configFile string) {
 	slowing := tenths[10].Sub(tenths[9]).Seconds() / tenths[1].Sub(tenths[0]).Seconds()
 	report("Rebuild of %.2f million events: %.0f/s; DuckDB alone %.0f/s; %.2f of that (target 0.33: %s). The last tenth took %.2f times as long as the first (target 1.3: %s).",
 		events/1e6, events/ours, events/alone, alone/ours, verdict(alone/ours >= 1.0/3), slowing, verdict(slowing <= 1.3))
-	report("An event takes %.0f bytes of stream, %.0f of warehouse and %.0f µs of CPU to load. Peak memory %d MB.",
-		folderSize(b, filepath.Join(cfg.DataDir, "nats"))/events, folderSize(b, path)/events, 1e6*(used.CPUSeconds-before)/events, megabytes(peak))
+	report("Loading took %.0f s, and settling %.0f s more.", ours, settling)
+	report("An event takes %.0f bytes of stream and %.0f of warehouse, and %.0f µs of CPU to load and %.0f to settle. Peak memory %d MB.",
+		folderSize(b, filepath.Join(cfg.DataDir, "nats"))/events, folderSize(b, path)/events, 1e6*(used.CPUSeconds-before)/events,
+		1e6*(settled.CPUSeconds-used.CPUSeconds)/events, megabytes(settled.Peak))
 }
 
 // A workload is a query or a page. The first is the baseline.
@@ -155,11 +162,28 @@ var workloads = []struct{ name, sql, page string }{
 	{name: "Data health page", page: "/health"},
 }
 
+// unsettleSome repeats the last notifications, since a server in use always has some subscribers to work out afresh.
+func unsettleSome(b *testing.B, configFile string) {
+	cfg, err := config.Load(configFile)
+	testkit.NoError(b, err)
+	folder, err := instance.Open(b.Context(), cfg, slog.New(slog.DiscardHandler))
+	testkit.NoError(b, err)
+	defer folder.Close()
+	last, err := folder.Stream.Last(b.Context(), event.NotificationSubject)
+	testkit.NoError(b, err)
+	for message, err := range folder.Stream.Since(b.Context(), last.Sequence-6, event.NotificationSubject) {
+		testkit.NoError(b, err)
+		testkit.NoError(b, folder.Stream.PublishRaw(b.Context(), message.Subject, message.Body))
+	}
+	report("%s subscribers are unsettled.", drill.SQL(b, configFile, "select count(distinct subscriber) from store.changed"))
+}
+
 func timeQueries(b *testing.B, configFile string) (seconds []float64) {
 	server := drill.Serve(b, configFile)
 	defer server.Stop()
 	server.AwaitCalm()
 	idle := server.Usage().Resident
+	unsettleSome(b, configFile)
 	for _, w := range workloads {
 		seconds = append(seconds, timed(func() {
 			if w.sql != "" {

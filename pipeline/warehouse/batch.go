@@ -79,7 +79,7 @@ func (b *Batch) add(e entry) error {
 	case event.ForgetSubject:
 		return decode(e.body, b.addForget)
 	case event.NotificationSubject:
-		return decode(e.body, func(n *bareNotification) error { return b.addNotification(&n.Notification) })
+		return decodeInto(newBareNotification(), e.body, func(n *bareNotification) error { return b.addNotification(&n.Notification) })
 	case event.DecisionSubject:
 		return decode(e.body, b.addDecision)
 	case event.ReportPartSubject:
@@ -112,20 +112,21 @@ func (b *Batch) add(e entry) error {
 	return errors.New("unknown subject; a newer Tenure may have written it")
 }
 
-func decode[E any](body []byte, add func(*E) error) error {
-	var e E
+func decode[E any](body []byte, add func(*E) error) error { return decodeInto(new(E), body, add) }
+
+func decodeInto[E any](e *E, body []byte, add func(*E) error) error {
 	// The event's strings point into body, which is fine for rows, as those copy them.
-	if rest, err := fastjson.Parse(body, &e, fastjson.ZeroCopy); err == nil && len(rest) == 0 {
-		return add(&e)
+	if rest, err := fastjson.Parse(body, e, fastjson.ZeroCopy); err == nil && len(rest) == 0 {
+		return add(e)
 	}
-	if err := json.Unmarshal(body, &e); err != nil {
+	if err := json.Unmarshal(body, e); err != nil {
 		// The library's message may quote the content.
 		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
 			return fmt.Errorf("wrong kind of value in %q", wrong.Field)
 		}
 		return errors.New("not a JSON object")
 	}
-	return add(&e)
+	return add(e)
 }
 
 func (b *Batch) setAside(e entry, reason error) {

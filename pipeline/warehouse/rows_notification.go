@@ -13,6 +13,13 @@ type bareNotification struct {
 	Payload json.RawMessage `json:"payload"`
 }
 
+// newBareNotification has room for the usual one of each fact. The decoder would make room for ten.
+func newBareNotification() *bareNotification {
+	var n bareNotification
+	n.Transactions, n.States = make([]event.Transaction, 0, 1), make([]event.State, 0, 1)
+	return &n
+}
+
 // An occasion is when and why Apple stated a fact.
 type occasion struct {
 	event.Scope

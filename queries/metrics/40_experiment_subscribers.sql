@@ -15,41 +15,65 @@ from decisions
 where experiment is not null and requested_at <= as_of and environment = env and (app is null or app_id = app)
 qualify row_number() over (partition by app_id, experiment, subscriber order by requested_at, request_id) = 1;
 
--- One row per mature row of the named table of assignments, with where the subscriber stood at the horizon, and what
--- they paid until then. Refunds stop there too, so that early and late subscribers are measured alike.
+-- The named table of assignments, with where each mature subscriber stood at the horizon, and what they paid until then.
+-- Refunds stop there too, so that early and late subscribers are measured alike.
 create macro outcomes_of(assignments_name, as_of, env, app) as table
-with mature as (
-    from query_table(assignments_name) where is_mature
+-- Joining by a number, and with few columns, keeps a million subscribers in memory.
+with numbered as materialized (
+    select *, row_number() over () as entry from query_table(assignments_name)
+),
+mature as not materialized (
+    select entry, app_id, subscriber, assigned_at, due_at from numbered where is_mature
+),
+-- Most of a history is over before its assignment. Dropping that by a hash, which is small, keeps the joins off the disk.
+sieve as not materialized (
+    select hash(subscriber) as mark, assigned_at as since from numbered where is_mature
+),
+late_periods as (
+    from periods(as_of, env, app) semi join sieve on hash(subscriber) = mark and coalesce(next_purchased_at, 'infinity'::timestamp) >= since
+),
+late_states as (
+    from states(as_of, env, app) semi join sieve on hash(subscriber) = mark and coalesce(superseded_at, 'infinity'::timestamp) >= since
 ),
 offers as (
     select app_id, experiment, list(offer) as offered from experiment_variants where environment = env group by all
 ),
+nearby as materialized (
+    select
+        entry, place, product_id, offer, currency, price, purchased_at, next_purchased_at, outcome, recovered,
+        purchased_at > due_at as is_later,
+        purchased_at <= due_at and coalesce(next_purchased_at > due_at, true) as is_last,
+        purchased_at < assigned_at and ends_at >= assigned_at as was_running,
+        purchased_at between assigned_at and due_at as is_within,
+        ends_at > due_at as lasts,
+        reason is distinct from 'PURCHASE' and not recovered as is_renewal,
+        offer_kind in ('promotional', 'retention') as is_offered,
+        price - if(refunded_at <= due_at, refunded, 0) as amount
+    from late_periods
+    join mature using (app_id, subscriber)
+),
+last_period as (
+    select entry, lasts as covered, purchased_at as last_purchased_at, outcome as last_outcome, next_purchased_at from nearby where is_last
+),
+period_before as (
+    select entry, offer as offer_before from nearby where was_running and offer is not null
+),
+period_after as (
+    select entry, arg_min(recovered, place) as recovered_later, arg_min(is_renewal, place) as renewed_later from nearby where is_later group by entry
+),
 bought as (
     select
-        app_id,
-        experiment,
-        subscriber,
-        bool_or(p.purchased_at <= due_at and p.ends_at > due_at) as covered,
-        max(p.purchased_at) filter (where p.purchased_at <= due_at) as last_purchased_at,
-        arg_max_null(p.outcome, p.place) filter (where p.purchased_at <= due_at) as last_outcome,
-        arg_max_null(p.next_purchased_at, p.place) filter (where p.purchased_at <= due_at) as next_purchased_at,
-        arg_min_null(p.recovered, p.place) filter (where p.purchased_at > due_at) as recovered_later,
-        arg_min_null(p.reason is distinct from 'PURCHASE' and not p.recovered, p.place) filter (where p.purchased_at > due_at) as renewed_later,
-        arg_max_null(p.offer, p.place) filter (where p.purchased_at < assigned_at and p.ends_at >= assigned_at) as offer_before,
-        list(p.offer) filter (where p.purchased_at between assigned_at and due_at and p.offer_kind in ('promotional', 'retention')) as offers_taken,
-        list(p.product_id) filter (where p.purchased_at between assigned_at and due_at) as products_bought,
-        list({currency: p.currency, purchased_at: p.purchased_at, price: p.price, amount: p.price - if(p.refunded_at <= due_at, p.refunded, 0)})
-            filter (where p.purchased_at between assigned_at and due_at) as purchases
-    from mature
-    join periods(as_of, env, app) as p using (app_id, subscriber)
-    where coalesce(p.next_purchased_at, 'infinity'::timestamp) >= assigned_at
-    group by all
+        entry,
+        list(offer) filter (where is_offered) as offers_taken,
+        list(product_id) as products_bought,
+        list({currency: currency, purchased_at: purchased_at, price: price, amount: amount}) as purchases
+    from nearby
+    where is_within
+    group by entry
 ),
 told as (
     select
-        app_id,
-        experiment,
-        subscriber,
+        entry,
         arg_max(s.auto_renew, s.sequence) filter (where s.signed_at <= due_at) as auto_renew,
         arg_max(s.status, s.sequence) filter (where s.signed_at <= due_at) as status,
         max(s.signed_at) filter (where s.signed_at <= due_at) as told_at,
@@ -61,10 +85,9 @@ told as (
         arg_min(s.notification_type is null and s.status_from_apple and not s.auto_renew, s.sequence) filter (where s.signed_at > due_at) as polled_off,
         -- An offer taken in mid-period shows in the renewal info before any transaction carries it.
         list(s.next_offer) filter (where s.signed_at between assigned_at and due_at and s.next_offer_kind in ('promotional', 'retention')) as offers_booked
-    from mature
-    join states(as_of, env, app) as s using (app_id, subscriber)
-    where coalesce(s.superseded_at, 'infinity'::timestamp) >= assigned_at
-    group by all
+    from late_states as s
+    join mature using (app_id, subscriber)
+    group by entry
 ),
 judged as (
     select
@@ -82,21 +105,19 @@ judged as (
             when last_outcome in ('lapsed', 'retrying') or last_outcome = 'continued' and recovered_later then false
             when renewed_later then true
         end as stayed
-    from mature
-    left join bought using (app_id, experiment, subscriber)
-    left join told using (app_id, experiment, subscriber)
+    from numbered
+    left join last_period using (entry)
+    left join period_before using (entry)
+    left join period_after using (entry)
+    left join bought using (entry)
+    left join told using (entry)
     left join offers using (app_id, experiment)
 )
 select
-    app_id,
-    experiment,
-    subscriber,
-    variant,
-    assigned_at,
-    due_at,
+    entry, app_id, experiment, subscriber, variant, product_id, locale, assigned_at, due_at, is_mature,
     -- Leaving always brings a notification, so silence counts as staying.
-    coalesce(stayed, true) as is_retained,
-    stayed is null as is_unconfirmed,
+    is_mature and coalesce(stayed, true) as is_retained,
+    is_mature and stayed is null as is_unconfirmed,
     len(list_filter(list_concat(offers_taken, offers_booked),
         lambda o: list_contains(offered, o) and o is distinct from offer_before and o is distinct from next_offer_before)) > 0 as accepted_offer,
     len(list_filter(list_append(products_bought, next_product),
@@ -107,4 +128,4 @@ from judged;
 -- One row per experiment and mature subscriber.
 create macro experiment_outcomes(as_of, horizon, env, app) as table
 with assigned as (from assignments(as_of, horizon, env, app))
-select * exclude (purchases) from outcomes_of('assigned', as_of, env, app);
+select * exclude (entry, is_mature, purchases) from outcomes_of('assigned', as_of, env, app) where is_mature;

@@ -1,22 +1,20 @@
 -- One row per experiment, segment and variant, with its counts. Without a split there is one segment, ''.
 create macro experiment_arms(as_of, horizon, env, app, split) as table
 with assigned as (
-    select *, coalesce(case split when 'product' then product_id when 'locale' then locale end, '') as segment
     from assignments(as_of, horizon, env, app)
 ),
 outcomes as materialized (
-    select a.*, is_retained, is_unconfirmed, accepted_offer, switched_plan, purchases
-    from assigned as a
-    left join outcomes_of('assigned', as_of, env, app) using (app_id, experiment, subscriber)
+    select * exclude (subscriber, product_id, locale), coalesce(case split when 'product' then product_id when 'locale' then locale end, '') as segment
+    from outcomes_of('assigned', as_of, env, app)
 ),
 purchased as (
-    select app_id, experiment, segment, variant, subscriber, unnest(purchases, recursive := true) from outcomes
+    select entry, app_id, experiment, segment, variant, unnest(purchases, recursive := true) from outcomes
 ),
 paid as (
     from with_fx('purchased')
 ),
 per_subscriber as (
-    select app_id, experiment, subscriber, sum(at_rate(amount, fx)) as revenue from paid group by all
+    select entry, sum(at_rate(amount, fx)) as revenue from paid group by all
 ),
 left_out as (
     select app_id, experiment, segment, variant, list_amounts(without_rate, currency) as unconverted, sum(unpriced)::bigint as unpriced, sum(priced) = 0 as is_unknown
@@ -46,13 +44,13 @@ counted as (
         min(a.assigned_at) as first_assigned_at,
         list(a.due_at order by a.due_at) filter (where not is_mature) as due_times
     from outcomes as a
-    left join per_subscriber using (app_id, experiment, subscriber)
+    left join per_subscriber using (entry)
     group by all
 ),
 designed as (
     select v.*, coalesce(segment, '') as segment
     from experiment_variants as v
-    left join (select distinct app_id, experiment, segment from assigned) using (app_id, experiment)
+    left join (select distinct app_id, experiment, segment from outcomes) using (app_id, experiment)
     where environment = env and (app is null or app_id = app)
 )
 select

@@ -10,7 +10,7 @@ gaps as (
     anti join (select report, report_date as day from report_days where frequency = 'DAILY' and state in ('loaded', 'empty')) using (report, day)
 ),
 facts as (
-    select 1 as place, 'notifications' as source, lower(environment) || ' ' || app_id as item, count(distinct notification_id) as count, iso_time(max(signed_at)) as latest, null as note
+    select 1 as place, 'notifications' as source, lower(environment) || ' ' || app_id as item, count(distinct hash(notification_id)) as count, iso_time(max(signed_at)) as latest, null as note
     from store.notifications group by environment, app_id
     union all
     select 1, 'notifications', 'stored', 0, null, 'none yet; give Apple this server''s /apple/notifications URL'
