@@ -39,9 +39,11 @@ func NewReceiver(cfg *config.Config, s *stream.Stream, key *secret.Key, verifier
 	for _, app := range cfg.Apps {
 		secrets[app.Identity()] = app.SharedSecret
 	}
+	gate, writer := admission.NewGate(maxNotificationBytes, time.Second), stream.NewWriter[event.Notification](s, event.NotificationSubject)
+	writer.MoreComing = gate.Busy
 	return &Receiver{
 		apps: cfg.Identities(), secrets: secrets, forwarder: forwarder, key: key, verifier: verifier, telemetry: t,
-		writer: stream.NewWriter[event.Notification](s, event.NotificationSubject), gate: admission.NewGate(maxNotificationBytes, time.Second),
+		writer: writer, gate: gate,
 	}
 }
 

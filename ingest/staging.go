@@ -106,8 +106,11 @@ func (s *staging) readRows(reader *datafile.Reader, report *stagedReport) error 
 			if err != nil {
 				return err
 			}
-			text.WriteString(strings.Join(cells, "\t"))
-			text.WriteByte('\n')
+			for _, cell := range cells {
+				text.WriteString(cell)
+				text.WriteByte('\t')
+			}
+			text.Bytes()[text.Len()-1] = '\n'
 		}
 		if text.Len() == 0 {
 			break

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"os"
 	"runtime"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,9 +14,12 @@ import (
 	"github.com/tenure/tenure/internal/server"
 )
 
-// ballastBytes are never touched, and so take no memory. They keep the garbage collector from running several times a
-// second on a small heap, without letting a large one grow further, as a higher GOGC would.
-const ballastBytes = 32 << 20
+// A heap may grow by gcPercent between collections, unless GOGC says otherwise. The ballast is never touched, and so
+// takes no memory; it keeps the collector from running several times a second while the heap is small.
+const (
+	gcPercent    = 40
+	ballastBytes = 96 << 20
+)
 
 func (c *cli) serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -42,6 +47,9 @@ func (c *cli) serveCommand() *cobra.Command {
 			log = slog.New(slog.NewJSONHandler(c.stderr, nil))
 		} else if format != "text" {
 			return fmt.Errorf("--log-format is %q; use text or json", format)
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(gcPercent)
 		}
 		defer runtime.KeepAlive(make([]byte, ballastBytes))
 		running, err := server.Start(cmd.Context(), cfg, roles, log)

@@ -46,6 +46,9 @@ func (g *Gate) Admit(r *http.Request, serve func() error) error {
 	return serve()
 }
 
+// Busy reports whether any request has a processor.
+func (g *Gate) Busy() bool { return len(g.workers) > 0 }
+
 // Work runs work, which must not wait for anything, when a processor is free.
 func (g *Gate) Work(work func() error) error {
 	select {

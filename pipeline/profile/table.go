@@ -147,6 +147,7 @@ func (t *Table) learnFrom(message stream.Message) {
 			Type         string              `json:"type"`
 			SignedAt     event.Millis        `json:"signed_at"`
 		}
+		e.Transactions, e.States = make([]event.Transaction, 0, 1), make([]event.State, 0, 1) // else the decoder makes room for ten
 		if fastjson.Unmarshal(line, &e) == nil {
 			learn(e.Type, e.SignedAt, event.Facts{Transactions: e.Transactions, States: e.States}, func(subscriber event.Hash, p Profile) { t.add(e.Scope, subscriber, p) })
 		}

@@ -15,8 +15,12 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// readAhead bounds the bytes that a reader holds.
-const readAhead = 8 << 20
+// A reader holds at most so many messages, and asks for at most so many bytes at a time. With a limit on bytes alone, the
+// client makes a queue for a million messages, which the garbage collector then reads on every run.
+const (
+	readAheadMessages = 64
+	readAheadBytes    = 8 << 20
+)
 
 const fewMessages = 20
 
@@ -121,7 +125,8 @@ func (s *Stream) follow(ctx context.Context, subjects []string, after uint64, yi
 	if err != nil {
 		return err
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxBytes(readAhead), jetstream.PullExpiry(10*time.Second), jetstream.PullHeartbeat(2*time.Second))
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(readAheadMessages, readAheadBytes),
+		jetstream.PullExpiry(10*time.Second), jetstream.PullHeartbeat(2*time.Second))
 	if err != nil {
 		return err
 	}

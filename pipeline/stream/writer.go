@@ -3,6 +3,7 @@ package stream
 import (
 	"context"
 	"sync"
+	"time"
 
 	fastjson "github.com/segmentio/encoding/json"
 )
@@ -10,9 +11,15 @@ import (
 // groupBytes keeps a message of several events well under the 1 MiB that NATS allows by default.
 const groupBytes = 256 << 10
 
+const gatherTime = 10 * time.Millisecond
+
 // A Writer stores events for callers who must know that they are on disk. Events that arrive while one message is being
 // synced go together in the next, so that concurrent callers share a sync.
 type Writer[E any] struct {
+	// MoreComing may say that other events are about to be written. A group then waits a moment for them, since a
+	// message costs about as much CPU as checking a signature does.
+	MoreComing func() bool
+
 	stream  *Stream
 	subject string
 
@@ -44,6 +51,9 @@ func (w *Writer[E]) Write(ctx context.Context, e E) error {
 		return g.err
 	}
 
+	if w.MoreComing != nil && w.MoreComing() {
+		time.Sleep(gatherTime)
+	}
 	// Others depend on this publish, so it outlives its own caller's request. The deadline starts now, so that groups
 	// queued behind a stalled server fail together rather than in turn.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)

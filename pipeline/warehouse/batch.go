@@ -14,9 +14,11 @@ import (
 )
 
 const (
-	// fullRows is DuckDB's row group. A whole one goes straight into the file, and not through the log first.
-	fullRows  = 122_880
-	fullBytes = 128 << 20
+	// Whole row groups go straight into the file, and not through the log first. With fewer than three in a batch,
+	// each checkpoint would write them again, to merge them with the rows left over between batches.
+	rowGroupRows = 20_480
+	fullRows     = 3 * rowGroupRows
+	fullBytes    = 96 << 20
 )
 
 // A Batch turns events into rows, and keeps none of the messages. It may be filled while another is committed.

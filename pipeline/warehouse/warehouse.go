@@ -70,11 +70,11 @@ func (w *Warehouse) prepare(ctx context.Context, limits Limits) (err error) {
 		set checkpoint_threshold = '48MiB'; -- each checkpoint compresses a table's last rows again
 		set temp_directory = %s;
 		%s
-		attach %s as warehouse;
+		attach %s as warehouse (row_group_size %d);
 		set allowed_directories = [%s];
 		set enable_external_access = false;
 		set lock_configuration = true;
-		use warehouse`, quote(w.path+".tmp"), settings, quote(w.path), quote(w.ExportDir())))
+		use warehouse`, quote(w.path+".tmp"), settings, quote(w.path), rowGroupRows, quote(w.ExportDir())))
 	if err != nil {
 		return fmt.Errorf("open the warehouse: %w; check that no other program has %s open, and that its disk has room", err, w.path)
 	}
