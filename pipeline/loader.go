@@ -52,7 +52,7 @@ func (l *Loader) Run(ctx context.Context) error {
 	for {
 		err := l.follow(ctx)
 		if ctx.Err() != nil {
-			return nil
+			return nil //nolint:nilerr // being stopped is no failure
 		}
 		if l.record(0, err); warehouse.IsFatal(err) {
 			return err

@@ -8,9 +8,8 @@ import (
 	"database/sql/driver"
 	"embed"
 	"errors"
-	"fmt"
-	"io/fs"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/duckdb/duckdb-go/v2"
@@ -32,8 +31,9 @@ type Engine struct {
 	db          *sql.DB
 	limits      Limits
 	own, guests chan struct{} // each holds a token for each running query
-	// tableFunctions are the only ones that a query may call.
-	tableFunctions map[string]bool
+
+	defining sync.Mutex
+	defined  map[string]bool // by macro
 }
 
 // A Source runs read-only SQL: an Engine, or something that leads to one.
@@ -65,55 +65,16 @@ type QueryError struct{ Message string }
 
 func (e *QueryError) Error() string { return e.Message }
 
-// New defines the metrics as macros in the warehouse's in-memory database, so they always match this version.
+// New reads the warehouse that db belongs to.
 func New(ctx context.Context, db *sql.DB, settings Settings) (*Engine, error) {
-	conn, err := db.Conn(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer conn.Close()
-	if err := defineDistributions(conn); err != nil {
-		return nil, err
-	}
-	if _, err := conn.ExecContext(ctx, "set search_path = 'memory,warehouse,warehouse.store';"+settings.definitions()); err != nil {
-		return nil, err
-	}
-	paths, err := fs.Glob(metrics, "metrics/*.sql")
-	if err != nil {
-		return nil, err
-	}
-	for _, path := range paths {
-		text, err := metrics.ReadFile(path)
-		if err == nil {
-			_, err = conn.ExecContext(ctx, string(text))
-		}
-		if err != nil {
-			return nil, fmt.Errorf("define %s: %w", path, err)
-		}
-	}
-	if _, err := conn.ExecContext(ctx, "set search_path = 'warehouse,memory'"); err != nil {
-		return nil, err
-	}
-	allowed, err := allowedTableFunctions(ctx, conn)
+	err := inMemory(ctx, db, func(conn *sql.Conn) error {
+		_, err := conn.ExecContext(ctx, settings.definitions())
+		return errors.Join(err, defineDistributions(conn))
+	})
 	return &Engine{
-		db: db, limits: settings.Limits, tableFunctions: allowed,
+		db: db, limits: settings.Limits, defined: map[string]bool{},
 		own: make(chan struct{}, ownQueries), guests: make(chan struct{}, max(settings.Limits.Concurrent, 1)),
 	}, err
-}
-
-func (s Settings) definitions() string {
-	apps, names := make([]string, len(s.Apps)), []string{"(null::varchar, null::varchar, null::varchar)"}
-	for i, app := range s.Apps {
-		apps[i] = fmt.Sprint(app)
-	}
-	for _, name := range s.EventNames {
-		names = append(names, fmt.Sprintf("(%s, %s, nullif(%s, ''))", literal(name.Name), literal(name.Class), literal(name.OfferKind)))
-	}
-	return fmt.Sprintf(`
-		create macro reporting_currency() as %s;
-		create macro configured_apps() as [%s]::bigint[];
-		create macro configured_event_names() as table from (values %s) as t(name, class, offer_kind);`,
-		literal(s.Currency), strings.Join(apps, ", "), strings.Join(names, ", "))
 }
 
 // Query runs one SELECT of Tenure's own, with no limit on its time, and writes its result to out. It does not close out.
@@ -128,8 +89,11 @@ func (e *Engine) Query(ctx context.Context, query string, out table.Writer) erro
 }
 
 func (e *Engine) run(ctx context.Context, query string, out table.Writer) error {
+	if err := e.define(ctx, query); err != nil {
+		return err
+	}
 	err := e.read(ctx, func(conn *sql.Conn) error {
-		if err := e.guard(ctx, conn, query); err != nil {
+		if err := guard(ctx, conn, query); err != nil {
 			return err
 		}
 		rows, err := conn.QueryContext(ctx, query)

@@ -3,6 +3,7 @@ package queries_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -84,4 +85,17 @@ func TestParseAsOf(t *testing.T) {
 	}
 	_, err := queries.ParseAsOf("03/04/2026")
 	testkit.ErrorSays(t, err, "2026-03-31")
+}
+
+func TestEveryMacroIsListed(t *testing.T) {
+	site := tenuretest.Start(t)
+	var names []string
+	for _, m := range queries.Macros() {
+		if strings.HasPrefix(m.File, "metrics/") {
+			names = append(names, "'"+m.Name+"'")
+		}
+	}
+	site.Expect("select count(*) from duckdb_functions() where database_name = 'memory' and function_name in ("+strings.Join(names, ", ")+")", fmt.Sprint(len(names)))
+	// No macro takes the place of one of DuckDB's, which would then mean one thing before it is defined and another after.
+	site.Expect("select count(*) from duckdb_functions() where internal and function_name in ("+strings.Join(names, ", ")+")", "0")
 }

@@ -29,21 +29,14 @@ const maxInflation = 1_000_000
 
 var readingNodes = []string{"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 
-// allowedTableFunctions adds Tenure's own table macros to the harmless functions.
-func allowedTableFunctions(ctx context.Context, conn *sql.Conn) (map[string]bool, error) {
-	var own string
-	err := conn.QueryRowContext(ctx, `select string_agg(function_name, ' ') from duckdb_functions()
-		where function_type = 'table_macro' and not internal and schema_name = 'main'`).Scan(&own)
-	allowed := map[string]bool{}
-	for _, name := range slices.Concat(harmlessTableFunctions, strings.Fields(own)) {
-		allowed[name] = true
-	}
-	return allowed, err
+// mayBeRead also lets Tenure's own macros pass.
+func mayBeRead(function string) bool {
+	return slices.Contains(harmlessTableFunctions, function) || slices.ContainsFunc(Macros(), func(m Macro) bool { return m.Name == function })
 }
 
 // guard asks DuckDB's own parser what the query is. A read-only transaction with external access off is not enough:
 // it still runs `COMMIT; DELETE …`, and still reads and writes the warehouse's own file.
-func (e *Engine) guard(ctx context.Context, conn *sql.Conn, query string) error {
+func guard(ctx context.Context, conn *sql.Conn, query string) error {
 	if len(query) > MaxQueryBytes {
 		return &QueryError{fmt.Sprintf("the query is longer than %d KiB", MaxQueryBytes>>10)}
 	}
@@ -72,16 +65,16 @@ func (e *Engine) guard(ctx context.Context, conn *sql.Conn, query string) error 
 	if err := json.Unmarshal(parsed.Statements[0], &tree); err != nil {
 		return err
 	}
-	return e.inspect(tree)
+	return inspect(tree)
 }
 
-func (e *Engine) inspect(node any) error {
+func inspect(node any) error {
 	var children []any
 	switch node := node.(type) {
 	case []any:
 		children = node
 	case map[string]any:
-		if err := e.inspectObject(node); err != nil {
+		if err := inspectObject(node); err != nil {
 			return err
 		}
 		for _, child := range node {
@@ -89,14 +82,14 @@ func (e *Engine) inspect(node any) error {
 		}
 	}
 	for _, child := range children {
-		if err := e.inspect(child); err != nil {
+		if err := inspect(child); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (e *Engine) inspectObject(node map[string]any) error {
+func inspectObject(node map[string]any) error {
 	kind, _ := node["type"].(string)
 	tableName, _ := node["table_name"].(string)
 	switch {
@@ -106,7 +99,7 @@ func (e *Engine) inspectObject(node map[string]any) error {
 		return &QueryError{"queries cannot read files; load reports with `tenure import`"}
 	case kind == "TABLE_FUNCTION":
 		function, _ := node["function"].(map[string]any)
-		if name, _ := function["function_name"].(string); !e.tableFunctions[strings.ToLower(name)] {
+		if name, _ := function["function_name"].(string); !mayBeRead(strings.ToLower(name)) {
 			return &QueryError{fmt.Sprintf("the table function %q does not exist or is not allowed; queries cannot read files or change settings", name)}
 		}
 		function["function_name"] = "" // it yields rows bit by bit, unlike the scalar function of the same name

@@ -63,7 +63,7 @@ func (r *Runtime) answer(w http.ResponseWriter, req *http.Request) error {
 	r.telemetry.DecisionSeconds.Observe(latency.Seconds())
 	body, _ = json.Marshal(response) // strings always encode
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(body) // if Apple has hung up, it shows its own fallback
+	_, _ = w.Write(body) //nolint:gosec // it is JSON; if Apple has hung up, it shows its own fallback
 	return nil
 }
 

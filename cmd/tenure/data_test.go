@@ -23,7 +23,8 @@ import (
 func tables(t *testing.T, configFile string) string {
 	t.Helper()
 	var sums []string
-	for _, name := range strings.Fields(succeed(t, configFile, "sql", "--format", "csv", "select table_name from duckdb_tables() where schema_name = 'store' and table_name <> 'stream_position'"))[1:] {
+	for _, name := range strings.Fields(succeed(t, configFile, "sql", "--format", "csv", "select table_name from duckdb_tables() where schema_name = 'store' and "+
+		"table_name not in ('stream_position', 'changed') and table_name not like 'settled%'"))[1:] {
 		sums = append(sums, fmt.Sprintf("select '%s' as name, count(*), sum(hash(t)) from store.%[1]s as t", name))
 	}
 	return succeed(t, configFile, "sql", "--format", "csv", strings.Join(sums, " union all ")+" order by 1")

@@ -72,6 +72,7 @@ func differences(t *testing.T, d *Demo) (found []string) {
 }
 
 func TestTheResultsAreWhatTheSimulatorKnowsHappened(t *testing.T) {
+	t.Parallel()
 	d := run(t, options(t, 1, 3000))
 	for _, difference := range differences(t, d) {
 		t.Error(difference)
@@ -97,6 +98,7 @@ func reconciliation(t *testing.T, d *Demo) string {
 }
 
 func TestWithheldNotificationsShowAsAGapUntilBackfill(t *testing.T) {
+	t.Parallel()
 	o := options(t, 2, 400)
 	o.Withheld = 0.1
 	d := run(t, o)
@@ -121,6 +123,7 @@ func TestWithheldNotificationsShowAsAGapUntilBackfill(t *testing.T) {
 }
 
 func TestTheDemoRepeatsFromItsSeedAndReplacesOnlyItself(t *testing.T) {
+	t.Parallel()
 	o := options(t, 7, 40)
 	var results []string
 	for range 2 {

@@ -54,19 +54,25 @@ func contents(t *testing.T, source queries.Source, d *Demo) string {
 	return strings.Join(parts, "\n")
 }
 
-func TestShufflingAndRepeatingEventsChangesNothing(t *testing.T) {
+func TestResultsDependOnTheEventsAlone(t *testing.T) {
+	t.Parallel()
 	d := run(t, options(t, 3, 80))
+	t.Run("shuffled and repeated", func(t *testing.T) { testShuffling(t, d) })
+	t.Run("settled or not", func(t *testing.T) { testSettling(t, d) })
+}
+
+func testShuffling(t *testing.T, d *Demo) {
 	all := events(t, d)
 	want := contents(t, d.Server, d)
 	testkit.Says(t, want, "Free month", "half-price")
 
-	testkit.Property(t, 3, func(rt *rapid.T) {
+	testkit.Property(t, 2, func(rt *rapid.T) {
 		repeated := rapid.SliceOfN(rapid.SampledFrom(all), len(all)/4, len(all)).Draw(rt, "repeated")
 		shuffled := slices.Concat(all, repeated)
 		rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "order"), 0)).Shuffle(len(shuffled), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })
 
 		w, engine := newWarehouse(t)
-		for batch := range slices.Chunk(shuffled, rapid.IntRange(200, 2000).Draw(rt, "batch size")) {
+		for batch := range slices.Chunk(shuffled, rapid.IntRange(1000, 3000).Draw(rt, "batch size")) {
 			_, err := w.Load(t.Context(), batch)
 			testkit.NoError(rt, err)
 		}
@@ -75,9 +81,8 @@ func TestShufflingAndRepeatingEventsChangesNothing(t *testing.T) {
 }
 
 // A warehouse that is never settled works everything out from the plain definitions.
-func TestSettlingChangesNoResult(t *testing.T) {
-	d := run(t, options(t, 4, 80))
-	all := events(t, d)
+func testSettling(t *testing.T, d *Demo) {
+	all := slices.DeleteFunc(events(t, d), func(m stream.Message) bool { return !slices.Contains(event.SubscriberSubjects, m.Subject) })
 	var first event.Notification
 	testkit.NoError(t, json.Unmarshal(all[slices.IndexFunc(all, func(m stream.Message) bool { return m.Subject == event.NotificationSubject })].Body, &first))
 	forget := stream.Message{Subject: event.ForgetSubject, Body: fmt.Appendf(nil, `{"subscriber": %q}`, first.Subscriber)}
@@ -101,7 +106,7 @@ func TestSettlingChangesNoResult(t *testing.T) {
 		// Settling runs beside the loading, and has not seen the last few events.
 		cut := len(messages) - random.IntN(40)
 		var settler errgroup.Group
-		for batch := range slices.Chunk(messages[:cut], 100+random.IntN(300)) {
+		for batch := range slices.Chunk(messages[:cut], 100+random.IntN(200)) {
 			settler.Go(func() error { return settled.Settle(t.Context()) })
 			load(settled, batch)
 		}

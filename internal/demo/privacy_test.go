@@ -20,6 +20,7 @@ var rawIdentifier = regexp.MustCompile(`(` + fakeapple.TransactionIDPrefix + `|`
 func leak(data []byte) string { return testkit.Find(rawIdentifier, data) }
 
 func TestNoRawIdentifierIsStoredOrLogged(t *testing.T) {
+	t.Parallel()
 	o, logs := options(t, 5, 60), &tenuretest.Buffer{}
 	o.Log = slog.New(slog.NewTextHandler(logs, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	d, err := Run(t.Context(), o)

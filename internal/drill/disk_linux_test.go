@@ -67,7 +67,8 @@ func TestDuckDBFailsFatally(t *testing.T) {
 	limitFiles(t, server, unix.RLIM_INFINITY)
 	server.AwaitReadiness("?role=warehouse", http.StatusOK)
 
-	limitFiles(t, server, 100<<10+size(t, filepath.Join(site.Dir, "data", "warehouse.duckdb.wal")))
+	SQL(t, site.ConfigFile, "select 1") // so that the log has all that was waiting
+	limitFiles(t, server, 300<<10+size(t, filepath.Join(site.Dir, "data", "warehouse.duckdb.wal")))
 	_, _ = Try(site.ConfigFile, "forget", "1", "--yes") // it may or may not see the failure
 	awaitLog(t, server, "DuckDB failed, and is opened again")
 	tr.flows()

@@ -56,7 +56,7 @@ func (w *Warehouse) readHorizons(ctx context.Context) error {
 	w.novelties = map[string]*novelty{}
 	for table, column := range eventTimes {
 		w.novelties[table] = &novelty{size: generationRows}
-		query := fmt.Sprintf("select coalesce(epoch_ms(max(%s)), 0) from store.%s", column, table)
+		query := fmt.Sprintf("select coalesce(epoch_ms(max(%s)), 0) from store.%s", column, table) //nolint:gosec // both are constants
 		if err := w.writer.QueryRowContext(ctx, query).Scan(&w.novelties[table].horizon); err != nil {
 			return err
 		}
