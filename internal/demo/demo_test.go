@@ -120,6 +120,8 @@ func TestWithheldNotificationsShowAsAGapUntilBackfill(t *testing.T) {
 	}
 	testkit.Equal(t, "differences from Apple's reports", sql("from "+reconciliation(t, d)+" where difference is distinct from 0"), "")
 	testkit.Equal(t, "caveats", caveats(), "")
+	earlyInADay := d.End.AddDate(0, 0, -20).Truncate(24 * time.Hour).Add(9 * time.Hour)
+	testkit.Equal(t, "caveats on a past result", tenuretest.Caveats(t, d.Server, "top-campaigns", queries.Params{AsOf: earlyInADay, Days: 30}), "")
 }
 
 func TestTheDemoRepeatsFromItsSeedAndReplacesOnlyItself(t *testing.T) {

@@ -7,7 +7,9 @@ create macro notification_caveats(as_of, days, env, app) as table
 with counted as (
     select sum(notified) as notified, sum(reported) as reported
     from (
-        select day, measure, null as report, notified, 0 as reported from notified_counts(as_of, first_day(as_of, days), last_report_day(as_of), env, app)
+        -- A report covers all of its day, even if as_of is in the middle of it.
+        select day, measure, null as report, notified, 0 as reported
+        from notified_counts(greatest(as_of, pacific_midnight(last_report_day(as_of) + 1)), first_day(as_of, days), last_report_day(as_of), env, app)
         union all
         select day, measure, report, 0, reported from reported_counts(first_day(as_of, days), last_report_day(as_of), env, app)
     ) as s

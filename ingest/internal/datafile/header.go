@@ -32,8 +32,10 @@ func better(a, b header) header {
 
 // fold ignores what editors and Apple vary in a column's name: case, hyphens, spaces and quotes.
 func fold(name string) string {
-	return strings.Join(strings.Fields(strings.ToLower(strings.NewReplacer("-", " ", `"`, "").Replace(name))), " ")
+	return strings.Join(strings.Fields(strings.ToLower(nameNoise.Replace(name))), " ")
 }
+
+var nameNoise = strings.NewReplacer("-", " ", `"`, "")
 
 func matchHeader(r row) (best header) {
 	names := make([]string, len(r.cells))
