@@ -71,7 +71,7 @@ $(NFPM):
 upgrade-check: build
 	scripts/upgrade-check $(FROM)
 
-# Needs Linux, Node and 40 GB of disk. BENCH picks some of the benchmarks; BENCHFLAGS="-subscribers 100000" is quicker.
+# Needs Linux, Node and 40 GB of disk. docs/performance.md explains BENCH and BENCHFLAGS.
 BENCH ?= .
 bench:
 	go test -tags $(TAGS) ./internal/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h -v $(BENCHFLAGS)

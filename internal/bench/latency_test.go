@@ -15,7 +15,11 @@ import (
 	"github.com/tenure/tenure/internal/testkit"
 )
 
-var longRun = flag.Duration("long", 6*time.Minute, "how long to watch memory under steady load")
+var (
+	longRun = flag.Duration("long", 6*time.Minute, "how long to watch memory under steady load")
+	// DuckDB keeps what it reads and writes until it reaches its limit, which at the default takes long.
+	duckDBMemory = flag.String("duckdb", "1GB", "warehouse.memory_limit under steady load")
+)
 
 func BenchmarkRealtimeWhileBusy(b *testing.B) {
 	site := openHistory(b, *subscribers/10)
@@ -51,7 +55,7 @@ func BenchmarkRealtimeWhileBusy(b *testing.B) {
 
 // A query waits for every event acknowledged before it, so the time to be visible is that of a query sent upon the 200.
 func BenchmarkSteadyLoad(b *testing.B) {
-	site := newSite(b, "")
+	site := newSite(b, "warehouse: {memory_limit: "+*duckDBMemory+"}")
 	publishOffer(b, site)
 	server := drill.Serve(b, site.ConfigFile)
 	server.AwaitReadiness("?role=warehouse", http.StatusOK)
