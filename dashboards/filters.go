@@ -95,7 +95,7 @@ func (v *visit) readFilters(p page) (f filters, err error) {
 }
 
 func newChoice(name, chosen string, values []string) choice {
-	labels := map[string]string{"environment": "Environment", "period": "Period", "by": "Split by", "kind": "Kind of offer", "horizon": "Horizon, days"}
+	labels := map[string]string{"environment": "Environment", "period": "Period", "by": "Split by", "kind": "Kind of offer", "horizon": "Horizon, days", "show": "Show"}
 	c := choice{Name: name, Label: cmp.Or(labels[name], name), Chosen: chosen}
 	for _, value := range values {
 		c.Values = append(c.Values, link{Text: value, URL: value})

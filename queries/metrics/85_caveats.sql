@@ -90,7 +90,7 @@ select caveat from report_caveats(as_of, days, env, app, 'redemption'), used whe
 create macro audience_caveats(as_of, env, app) as table
 select case
     when counted_on is null then 'no win-back eligibility report is loaded; run `tenure fetch`'
-    else 'these are lower bounds as of ' || counted_on || ', since Apple leaves out groups of under 5'
+    else 'audiences are lower bounds as of ' || counted_on || ', since Apple leaves out groups of under 5'
 end as caveat
 from (select max(report_date) as counted_on from lapsed_customers(as_of, env, app));
 
