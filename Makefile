@@ -18,7 +18,6 @@ demo: build
 
 test:
 	go test -tags $(TAGS) ./...
-	go test ./pipeline/...
 	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || echo "The browser test was skipped: Chromium is not on the PATH."
 
 build:

@@ -1,5 +1,3 @@
-//go:build !duckdb_arrow
-
 package warehouse
 
 import (
@@ -20,9 +18,8 @@ var sqlTypes = map[arrow.Type]string{
 	arrow.INT64: "bigint", arrow.FLOAT64: "double", arrow.TIMESTAMP: "timestamp",
 }
 
-// stage makes rows readable under name until unstage is called. The driver has its Arrow interface only under a build
-// tag, so a plain `go build` copies the record into a temporary table instead.
-func stage(ctx context.Context, conn *sql.Conn, name string, rows arrow.RecordBatch) (unstage func() error, err error) {
+// stageCopy is stage by way of a temporary table.
+func stageCopy(ctx context.Context, conn *sql.Conn, name string, rows arrow.RecordBatch) (unstage func() error, err error) {
 	var columns []string
 	for _, field := range rows.Schema().Fields() {
 		columns = append(columns, field.Name+" "+sqlTypes[field.Type.ID()])

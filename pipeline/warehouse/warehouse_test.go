@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -77,6 +78,27 @@ func TestBadEventsAreSetAsideAndBlockNothing(t *testing.T) {
 	position, err := w.Resume(t.Context(), "stream", 8)
 	testkit.NoError(t, err)
 	testkit.Equal(t, "position", position, 8)
+}
+
+// A large batch is scanned as Arrow, and a small one is copied.
+func TestTheSizeOfBatchesChangesNothing(t *testing.T) {
+	var messages []stream.Message
+	for i := range 9000 {
+		messages = append(messages, stream.Message{Sequence: uint64(i + 1), Subject: event.NotificationSubject, Body: []byte(notification(t, fmt.Sprint(i), func(n *event.Notification) {
+			n.Transactions[0].SealedSubscriber, n.Transactions[0].PriceMilli, n.Transactions[0].Upgraded = []byte{0, 255}, new(int64(i)), i%2 == 0
+		}))})
+	}
+	var digests []string
+	for _, size := range []int{9000, 3000} {
+		w := fresh(t)
+		for batch := range slices.Chunk(slices.Concat(messages, messages), size) {
+			_, err := w.Load(t.Context(), batch)
+			testkit.NoError(t, err)
+		}
+		testkit.Equal(t, "rows and prices", value(t, w, "select count(*) || ' ' || sum(price_milli) from store.transaction_versions"), "9000 40495500")
+		digests = append(digests, value(t, w, "select sum(hash(t)) from store.transaction_versions as t"))
+	}
+	testkit.Equal(t, "every column", digests[0], digests[1])
 }
 
 func TestAWarehouseFollowsOneStream(t *testing.T) {
