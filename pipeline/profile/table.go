@@ -2,7 +2,6 @@ package profile
 
 import (
 	"context"
-	"errors"
 	"sync"
 
 	fastjson "github.com/segmentio/encoding/json"
@@ -71,15 +70,12 @@ func LoadCurrent(ctx context.Context, source *stream.Stream) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	notification, notificationErr := source.Last(ctx, event.NotificationSubject)
-	poll, pollErr := source.Last(ctx, event.PollSubject)
-	last := max(notification.Sequence, poll.Sequence)
-	if err := errors.Join(notificationErr, pollErr); err != nil || last <= t.progress.Through {
-		return t, err
-	}
-	for message, err := range source.Follow(ctx, t.progress.Through, event.NotificationSubject, event.PollSubject) {
-		if t.learnFrom(message); err != nil || message.Sequence >= last {
-			return t, err
+	for _, subject := range []string{event.NotificationSubject, event.PollSubject} {
+		for message, err := range source.Since(ctx, t.progress.Through, subject) {
+			if err != nil {
+				return nil, err
+			}
+			t.learnFrom(message)
 		}
 	}
 	return t, nil

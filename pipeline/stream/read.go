@@ -24,6 +24,8 @@ const (
 
 const fewMessages = 20
 
+var errSilent = errors.New("NATS stopped sending in the middle of a read; check that it is up, and try again")
+
 // A Message is one stored message.
 type Message struct {
 	Sequence uint64
@@ -183,10 +185,19 @@ func (s *Stream) Since(ctx context.Context, after uint64, subject string) iter.S
 		if after >= last.Sequence {
 			return
 		}
+		// Follow would wait for ever for a server that has gone, or for a last message that has been erased.
+		ctx, stop := context.WithCancelCause(ctx)
+		defer stop(nil)
+		patience := time.AfterFunc(2*requestTimeout, func() { stop(errSilent) })
+		defer patience.Stop()
 		for message, err := range s.Follow(ctx, after, subject) {
+			if patience.Stop(); err != nil && errors.Is(context.Cause(ctx), errSilent) {
+				err = errSilent
+			}
 			if !yield(message, err) || message.Sequence >= last.Sequence {
 				return
 			}
+			patience.Reset(2 * requestTimeout)
 		}
 	}
 }

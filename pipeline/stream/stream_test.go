@@ -52,6 +52,18 @@ func TestTheEmbeddedServerSyncsAlwaysAndOpensNoPort(t *testing.T) {
 	testkit.Equal(t, "address", server.server.Load().Addr(), nil)
 }
 
+func TestAReadEndsIfTheServerGoesAway(t *testing.T) {
+	t.Parallel()
+	outside := testkit.StartNATS(t)
+	s := open(t, Options{URL: outside.URL})
+	for range 3 * readAheadMessages {
+		testkit.NoError(t, Publish(t.Context(), s, subject, "event"))
+	}
+	stop := sync.OnceFunc(outside.Stop)
+	_, err := Replay(t.Context(), s, subject, func(string) error { stop(); return nil })
+	testkit.ErrorSays(t, err, "NATS stopped sending")
+}
+
 func TestWritersWhoWaitTogetherShareMessages(t *testing.T) {
 	_, s := embedded(t)
 	w := NewWriter[string](s, subject)
