@@ -1,7 +1,8 @@
 # The DuckDB driver has its Arrow interface only under this tag. Without it, Tenure loads through the appender.
+# Only pipeline/ differs, so that is vetted and linted both ways.
 TAGS := duckdb_arrow
-GOLANGCI_LINT_VERSION := v2.15.0
-GOLANGCI_LINT := bin/tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
+GOLANGCI_LINT_VERSION := 2.12.2
+GOLANGCI_LINT := bin/tools/golangci-lint-$(GOLANGCI_LINT_VERSION)/bin/golangci-lint
 NFPM_VERSION := v2.48.0
 NFPM := bin/tools/nfpm-$(NFPM_VERSION)/nfpm
 FUZZTIME ?= 20s
@@ -16,8 +17,9 @@ PACKAGE = tenure_$(VERSION:v%=%)_$(shell go env GOOS)_$(shell go env GOARCH)
 demo: build
 	bin/tenure demo
 
+# `make vet` runs every check that `go test` would, and more.
 test:
-	go test -tags $(TAGS) ./...
+	go test -vet=off -tags $(TAGS) ./...
 	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || echo "The browser test was skipped: Chromium is not on the PATH."
 
 build:
@@ -30,14 +32,16 @@ install:
 vet:
 	go build -tags $(TAGS) ./...
 	go vet -tags $(TAGS) ./...
-	go vet ./...
+	go vet ./pipeline/...
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run --build-tags $(TAGS) ./...
 	$(GOLANGCI_LINT) run ./pipeline/...
 
+# Building it takes minutes, so conda-forge's build is tried first.
 $(GOLANGCI_LINT):
-	GOBIN="$(abspath $(@D))" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	{ command -v micromamba >/dev/null && micromamba create -q -y -p "$(abspath $(@D)/..)" --override-channels -c conda-forge golangci-lint==$(GOLANGCI_LINT_VERSION); } || \
+		GOBIN="$(abspath $(@D))" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_LINT_VERSION)
 
 # `make test` runs each fuzz target on its seeds only.
 fuzz:

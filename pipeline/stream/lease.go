@@ -67,7 +67,7 @@ func (s *Stream) WithLease(ctx context.Context, name string, work func(context.C
 		case <-renew:
 			if revision, err = leases.Update(keeping, name, nil, revision); err != nil {
 				lose()
-				<-done //nolint:errcheck // it ends only for having been stopped
+				<-done // it ends only for having been stopped
 				return fmt.Errorf("keep a lease: %w", err)
 			}
 		case err := <-done:
