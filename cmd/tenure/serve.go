@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenure/tenure/internal/admission"
 	"github.com/tenure/tenure/internal/server"
 )
 
@@ -51,6 +52,7 @@ func (c *cli) serveCommand() *cobra.Command {
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(gcPercent)
 		}
+		admission.AddSpareThreads()
 		defer runtime.KeepAlive(make([]byte, ballastBytes))
 		running, err := server.Start(cmd.Context(), cfg, roles, log)
 		if err != nil {

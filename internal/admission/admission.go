@@ -4,6 +4,7 @@ package admission
 import (
 	"errors"
 	"net/http"
+	"os"
 	"runtime"
 	"time"
 
@@ -15,6 +16,20 @@ const (
 	budgetBytes = 64 << 20
 	leastBytes  = 16 << 10
 )
+
+// processors is how many the machine or its container gives, read before AddSpareThreads.
+var processors = runtime.GOMAXPROCS(0)
+
+// spareThreads is one each for an import, loading, settling and the garbage collector.
+const spareThreads = 4
+
+// AddSpareThreads lets more goroutines run at once than there are processors, unless GOMAXPROCS is set. Go makes a
+// request wait its turn behind long work; the system's scheduler runs a thread that has just woken first.
+func AddSpareThreads() {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(processors + spareThreads)
+	}
+}
 
 // ErrOverloaded is answered with 503.
 var ErrOverloaded = errors.New("too many requests are waiting")
@@ -30,7 +45,7 @@ type Gate struct {
 // NewGate lets a request wait up to patience for a processor. It leaves one free, if there are several, so that a burst
 // on one route does not hold up the other, and so that the queue forms here, where it can be seen and cut.
 func NewGate(maxBody int64, patience time.Duration) *Gate {
-	return &Gate{maxBody: maxBody, patience: patience, memory: semaphore.NewWeighted(budgetBytes), workers: make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))}
+	return &Gate{maxBody: maxBody, patience: patience, memory: semaphore.NewWeighted(budgetBytes), workers: make(chan struct{}, max(processors-1, 1))}
 }
 
 // Admit runs serve if there is room for the request's body.

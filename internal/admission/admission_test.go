@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"runtime"
 	"testing"
 	"time"
 
@@ -18,4 +19,16 @@ func TestWorkIsShedOnlyWhileEveryWorkerIsBusy(t *testing.T) {
 	}
 	testkit.Equal(t, "one too many", nest(cap(g.workers)+1), ErrOverloaded)
 	testkit.NoError(t, nest(cap(g.workers)))
+}
+
+func TestSpareThreadsDoNotWidenAGate(t *testing.T) {
+	t.Cleanup(runtime.SetDefaultGOMAXPROCS)
+	threads, workers := runtime.GOMAXPROCS(0), cap(NewGate(1, 0).workers)
+	t.Setenv("GOMAXPROCS", "1")
+	AddSpareThreads()
+	testkit.Equal(t, "threads, when the operator has chosen", runtime.GOMAXPROCS(0), threads)
+	t.Setenv("GOMAXPROCS", "")
+	AddSpareThreads()
+	testkit.Equal(t, "threads", runtime.GOMAXPROCS(0), threads+4)
+	testkit.Equal(t, "workers", cap(NewGate(1, 0).workers), workers)
 }
