@@ -20,8 +20,8 @@ const (
 // processors is how many the machine or its container gives, read before AddSpareThreads.
 var processors = runtime.GOMAXPROCS(0)
 
-// spareThreads is one each for an import, loading, settling and the garbage collector.
-const spareThreads = 4
+// spareThreads is enough for an import and the loader. More were not seen to answer sooner.
+const spareThreads = 2
 
 // AddSpareThreads lets more goroutines run at once than there are processors, unless GOMAXPROCS is set. Go makes a
 // request wait its turn behind long work; the system's scheduler runs a thread that has just woken first.

@@ -29,6 +29,6 @@ func TestSpareThreadsDoNotWidenAGate(t *testing.T) {
 	testkit.Equal(t, "threads, when the operator has chosen", runtime.GOMAXPROCS(0), threads)
 	t.Setenv("GOMAXPROCS", "")
 	AddSpareThreads()
-	testkit.Equal(t, "threads", runtime.GOMAXPROCS(0), threads+4)
+	testkit.Equal(t, "threads", runtime.GOMAXPROCS(0), threads+2)
 	testkit.Equal(t, "workers", cap(NewGate(1, 0).workers), workers)
 }

@@ -29,6 +29,7 @@ var (
 	subscribers = flag.Int("subscribers", 1_000_000, "in the large history, which has ten events for each")
 	profiles    = flag.String("profiles", "", "a folder to write the server's CPU profiles to, which slows it a little")
 	keep        = flag.String("keep", "", "a folder to keep the histories in, from one run to the next")
+	settling    = flag.Bool("settling", false, "time realtime calls while a new history is still being settled")
 )
 
 const token = "bench"

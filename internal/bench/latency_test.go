@@ -27,6 +27,9 @@ func BenchmarkRealtimeWhileBusy(b *testing.B) {
 	server, file := drill.Serve(b, site.ConfigFile), writeReport(b, 1_000_000)
 	drill.SQL(b, site.ConfigFile, "select 1")
 	server.AwaitReadiness("", http.StatusOK)
+	if !*settling {
+		server.AwaitCalm()
+	}
 	all := bodies(15_000, site, realtimeCall)
 
 	var imports, queries int

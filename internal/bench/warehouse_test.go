@@ -113,7 +113,7 @@ func BenchmarkRebuild(b *testing.B) {
 	for tick := time.Tick(time.Second); drill.SQL(b, configFile, "select count(*) from store.changed") != "0"; {
 		<-tick
 	}
-	settling, settled := time.Since(tenths[10]).Seconds(), server.Usage()
+	settleSeconds, settled := time.Since(tenths[10]).Seconds(), server.Usage()
 	server.Stop()
 
 	statements := "attach '" + path + "' as built (read_only)"
@@ -124,7 +124,7 @@ func BenchmarkRebuild(b *testing.B) {
 	slowing := tenths[10].Sub(tenths[9]).Seconds() / tenths[1].Sub(tenths[0]).Seconds()
 	report("Rebuild of %.2f million events: %.0f/s; DuckDB alone %.0f/s; %.2f of that (target 0.33: %s). The last tenth took %.2f times as long as the first (target 1.3: %s).",
 		events/1e6, events/ours, events/alone, alone/ours, verdict(alone/ours >= 1.0/3), slowing, verdict(slowing <= 1.3))
-	report("Loading took %.0f s, and settling %.0f s more.", ours, settling)
+	report("Loading took %.0f s, and settling %.0f s more.", ours, settleSeconds)
 	report("An event takes %.0f bytes of stream and %.0f of warehouse, and %.0f µs of CPU to load and %.0f to settle. Peak memory %d MB.",
 		folderSize(b, filepath.Join(cfg.DataDir, "nats"))/events, folderSize(b, path)/events, 1e6*(used.CPUSeconds-before)/events,
 		1e6*(settled.CPUSeconds-used.CPUSeconds)/events, megabytes(settled.Peak))
